@@ -1,0 +1,144 @@
+"""Run CVXPY models on a named solver, one instance at a time, and record what it claims."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from baselines.problems.base import Arrays
+from baselines.problems.errors import InputError, TooLargeError
+from baselines.proposal import Limits, Proposal, Stop, gather
+from baselines.registry import SOLVERS
+
+MEMORY_LIMIT = 1e9
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A point and a dual for one instance, without a batch axis, and the value claimed."""
+
+    point: Arrays
+    dual: Arrays
+    value: float = np.nan
+
+
+@dataclass(frozen=True)
+class Model:
+    """A program, and how to read its solution back in the problem's own units."""
+
+    program: cp.Problem
+    read: Callable[[], Answer]
+
+
+@dataclass
+class Outcome:
+    """How the solver fared, added up over all the programs of one instance."""
+
+    answer: Answer
+    status: str = "not run"
+    stop: Stop = Stop.TIME_LIMIT
+    iterations: int = 0
+    solver_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Twin:
+    """The options that every twin takes."""
+
+    limits: Limits
+    solver: str = "CLARABEL"
+    precondition: bool = True
+    allow_large: bool = False
+
+    def __post_init__(self) -> None:
+        if str(self.solver).upper() not in SOLVERS:
+            raise InputError(f"solver must be one of {', '.join(SOLVERS)}; got {self.solver!r}.")
+        object.__setattr__(self, "solver", self.solver.upper())
+
+    def require_size(self, cones: Sequence[int], nonzeros: float) -> None:
+        """Refuse a model with these Hermitian cones and this many coefficients if it is too big.
+
+        Clarabel keeps and factors a dense block for each cone; CVXPY's copies of the
+        coefficients dominate for SCS. The constants are fitted to measured peak memory.
+        """
+        dense = sum((size * (2 * size + 1)) ** 2 for size in cones)
+        memory = 500 * nonzeros + (60 * dense if self.solver == "CLARABEL" else 0)
+        if memory > MEMORY_LIMIT and not self.allow_large:
+            raise TooLargeError(
+                f"This twin would need about {memory / 1e9:,.1f} GB on {self.solver}, and the limit "
+                f"is {MEMORY_LIMIT / 1e9:g} GB. Use method 'auto', or pass allow_large=True "
+                "(--allow-large) to try anyway."
+            )
+
+    def _settings(self) -> dict[str, Any]:
+        """The plain model runs at the solver's default accuracy, as a user's would."""
+        limits, clarabel = self.limits, self.solver == "CLARABEL"
+        settings: dict[str, Any] = {}
+        if self.precondition and clarabel:
+            settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+        elif self.precondition:
+            accuracy = float(np.clip(limits.rtol / 1000, 1e-11, 1e-7))
+            settings = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 20_000}
+        if limits.max_iter is not None:
+            settings["max_iter" if clarabel else "max_iters"] = limits.max_iter
+        if np.isfinite(limits.seconds_left):
+            settings["time_limit" if clarabel else "time_limit_secs"] = max(limits.seconds_left, 1e-6)
+        return settings
+
+    def run(self, model: Model, outcome: Outcome) -> Answer | None:
+        """Solve a model and note how that went. None means that the solver left no answer."""
+        program = model.program
+        try:
+            with warnings.catch_warnings():
+                # The status says the same, and the certificate says whether it matters.
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                warnings.filterwarnings("ignore", category=RuntimeWarning)
+                program.solve(solver=self.solver, warm_start=False, **self._settings())
+        except cp.SolverError:
+            outcome.status, outcome.stop = "solver_error", Stop.FAILED
+            return None
+        statistics = program.solver_stats
+        outcome.status, outcome.stop = program.status, Stop.CONVERGED
+        outcome.iterations += statistics.num_iters or 0
+        outcome.solver_seconds += statistics.solve_time or 0.0
+        most = self._settings().get("max_iters", np.inf)
+        if program.status == cp.USER_LIMIT or (statistics.num_iters or 0) >= most:
+            outcome.stop = Stop.MAX_ITER
+        if self.limits.seconds_left <= 0 and program.status != cp.OPTIMAL:
+            outcome.stop = Stop.TIME_LIMIT
+        if any(v.value is None or not np.isfinite(v.value).all() for v in program.variables()):
+            outcome.stop = Stop.FAILED
+            return None
+        return model.read()
+
+    def solve_each(self, size: int, build: Callable[[int], Model], blank: Answer) -> Proposal:
+        """Solve one model for each instance. Where there is no answer, `blank` stands in."""
+
+        def work(instance: int, outcome: Outcome) -> None:
+            outcome.answer = self.run(build(instance), outcome) or blank
+
+        return self.work_each(size, work, blank)
+
+    def work_each(self, size: int, work: Callable[[int, Outcome], None], blank: Answer) -> Proposal:
+        """Let `work` fill in the outcome of each instance, while there is time."""
+        parts = []
+        for instance in range(size):
+            outcome = Outcome(blank)
+            if self.limits.seconds_left > 0:
+                work(instance, outcome)
+            answer = outcome.answer
+            proposal = Proposal(
+                {name: np.asarray(array)[None] for name, array in answer.point.items()},
+                {name: np.asarray(array)[None] for name, array in answer.dual.items()},
+                np.array([outcome.iterations]),
+                np.array([outcome.stop.value]),
+                np.array([outcome.status]),
+                np.array([answer.value], float),
+                notes={"solver_seconds": np.array([outcome.solver_seconds])},
+            )
+            parts.append((np.array([instance]), proposal))
+            self.limits.finished(1)
+        return gather(size, parts)

@@ -1,0 +1,54 @@
+"""Algorithm 1 of Pham, Farrell and Tran's single-user paper: fixed-point iteration."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.iterative.driver import Steps, drive, published_threshold
+from baselines.iterative.modes import eigenmodes, link_iterate, triangular
+from baselines.linalg import row_power
+from baselines.link import Link, solve_links
+from baselines.problems.base import Array
+from baselines.problems.single_user import SingleUser
+from baselines.proposal import Limits, Proposal
+from baselines.water import waterfill
+
+Response = Callable[[Array, Array], tuple[Array, Array]]
+"""From a channel and levels to the gains and a factor of the Lagrangian's maximiser."""
+
+
+def solve(
+    problem: SingleUser, limits: Limits, *, stop: str = "gap", epsilon: float = 1e-6
+) -> Proposal:
+    """Raise each antenna's water level by the power that the antenna leaves unused."""
+    threshold = published_threshold(stop, epsilon)
+    return solve_links(
+        problem, limits, lambda link: drive(steps(triangular(link), _respond, threshold), limits)
+    )
+
+
+def _respond(channel: Array, levels: Array) -> tuple[Array, Array]:
+    """Lines 4 to 7. Line 5 is misprinted: it should be `[1 - 1/rho]+`, as in (6)."""
+    gains, beams = eigenmodes(channel, levels)
+    return gains, beams * np.sqrt(1 - 1 / np.maximum(gains, 1))[:, None, :]
+
+
+def steps(link: Link, respond: Response, threshold: float | None) -> Steps:
+    """The map (14). With a `threshold`, the start and the stopping rule are the paper's.
+
+    The paper starts from levels of 1, whatever the units. Otherwise the start is the water level
+    of the total budget, which makes the iterates independent of units.
+    """
+    levels = np.ones(link.budgets.caps.shape)
+    if threshold is None:
+        levels *= waterfill(respond(link.channel, levels)[0], link.budgets.total)[1][:, None]
+    while True:
+        gains, factor = respond(link.channel, levels)
+        used = row_power(factor)
+        halt = None
+        if threshold is not None:  # line 8
+            halt = np.abs((used / levels).sum(axis=1) - link.budgets.cost(1 / levels)) <= threshold
+        claim = np.log(np.maximum(gains, 1)).sum(axis=1)
+        keep = yield link_iterate(link, levels, gains, factor, claim, halt)
+        link, floors = link[keep], (levels - used)[keep]
+        levels = link.budgets.top_up(floors, np.ones(len(floors)))  # line 9

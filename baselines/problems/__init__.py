@@ -1,0 +1,1 @@
+"""Frozen, validated problem data. No numerical method lives here."""

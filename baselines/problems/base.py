@@ -1,0 +1,121 @@
+"""What all problems share: immutability and leading batch axes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import FrozenInstanceError
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.problems.errors import InputError
+
+Array = NDArray[Any]
+Arrays = dict[str, Array]
+"""A point or a dual: named arrays whose first axis runs over the instances."""
+
+
+class Problem:
+    """One optimisation problem, or a batch of independent ones.
+
+    Array attributes are read-only copies, broadcast to `batch_shape`. Indexing selects
+    instances: `problem[3]`, `problem[:, 0]`.
+    """
+
+    batch_shape: tuple[int, ...]
+    _maximise: ClassVar[bool] = True
+    _unit: ClassVar[str] = "nats"
+    _axes: ClassVar[Mapping[str, tuple[str, ...]]]
+    """The names of each array's trailing axes. The first entry is the channel."""
+
+    def _freeze(self, **fields: Any) -> None:
+        """Store the fields, broadcasting the arrays' leading axes against each other."""
+        leading = {
+            name: fields[name].shape[: fields[name].ndim - len(axes)]
+            for name, axes in self._axes.items()
+            if fields[name] is not None
+        }
+        try:
+            batch_shape = np.broadcast_shapes(*leading.values())
+        except ValueError:
+            found = ", ".join(f"{name} has {shape}" for name, shape in leading.items() if shape)
+            raise InputError(f"The leading (batch) axes do not broadcast: {found}.") from None
+        for name, shape in leading.items():
+            fields[name] = np.broadcast_to(
+                fields[name], batch_shape + fields[name].shape[len(shape) :]
+            )
+        vars(self).update(fields, batch_shape=batch_shape)
+
+    def __getitem__(self, index: Any) -> Self:
+        numbers = np.arange(math.prod(self.batch_shape)).reshape(self.batch_shape)[index]
+        chosen = np.unravel_index(numbers, self.batch_shape) if self.batch_shape else index
+        return self._with_arrays({name: array[chosen] for name, array in self._arrays().items()})
+
+    def _arrays(self) -> Arrays:
+        return {name: vars(self)[name] for name in self._axes if vars(self)[name] is not None}
+
+    def _with_arrays(self, arrays: Arrays) -> Self:
+        """A copy with some arrays replaced by others that are known to be valid."""
+        other = object.__new__(type(self))
+        other._freeze(**(vars(self) | arrays))
+        return other
+
+    def _describe(self) -> str:
+        """The size of one instance, in words."""
+        raise NotImplementedError
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"Problems are frozen: build a new one to change {name}.")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"Problems are frozen: {name} cannot be deleted.")
+
+    def __repr__(self) -> str:
+        batch = f", batch {self.batch_shape}" if self.batch_shape else ""
+        return f"{type(self).__name__}({self._describe()}{batch})"
+
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def count(problem: Problem) -> int:
+    """The number of instances."""
+    return math.prod(problem.batch_shape)
+
+
+def flatten(problem: AnyProblem) -> AnyProblem:
+    """The same instances along exactly one batch axis, as solvers and bounds take them."""
+    depth = len(problem.batch_shape)
+    if depth == 1:
+        return problem
+    return problem._with_arrays(
+        {name: a.reshape(count(problem), *a.shape[depth:]) for name, a in problem._arrays().items()}
+    )
+
+
+def take(arrays: Arrays, instances: Any) -> Arrays:
+    """Some instances of a point or a dual."""
+    return {name: array[instances] for name, array in arrays.items()}
+
+
+def put(arrays: Arrays, instances: Array, values: Arrays) -> None:
+    """Overwrite some instances of a point or a dual."""
+    for name, array in arrays.items():
+        array[instances] = values[name]
+
+
+def assemble(size: int, parts: Sequence[tuple[Array, Arrays]], fill: float = 0) -> Arrays:
+    """Arrays for `size` instances from those for subsets, padded with `fill` to the widest.
+
+    Later parts overwrite earlier ones. A zero column changes no factor, so points can be merged.
+    """
+    result = {}
+    for name in dict.fromkeys(name for _, arrays in parts for name in arrays):
+        pieces = [(instances, arrays[name]) for instances, arrays in parts if name in arrays]
+        shape = map(max, zip(*(array.shape[1:] for _, array in pieces), strict=True))
+        merged = np.full((size, *shape), fill, np.result_type(*{a.dtype for _, a in pieces}))
+        for instances, array in pieces:
+            merged[instances] = fill
+            merged[(instances, *map(slice, array.shape[1:]))] = array
+        result[name] = merged
+    return result

@@ -1,0 +1,87 @@
+"""What every method is given, and what it hands back to be judged."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from baselines.problems.base import Array, Arrays, assemble
+
+
+class Stop(StrEnum):
+    """Why a method stopped. How good its answer is, is the verdict's business."""
+
+    CONVERGED = "converged"
+    """By the method's own account: its gap closed, its formula is exact, or its solver ended."""
+    PUBLISHED_RULE = "published-rule"
+    MAX_ITER = "max-iter"
+    TIME_LIMIT = "time-limit"
+    STALLED = "stalled"
+    OSCILLATING = "oscillating"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop, and what to report on the way."""
+
+    rtol: float = 1e-6
+    atol: float = 0.0
+    max_iter: int | None = None
+    deadline: float | None = None
+    """On the clock of `time.perf_counter`."""
+    history: bool = False
+    finished: Callable[[int], None] = lambda _: None
+    """Called with the number of instances that have just been finished."""
+
+    @property
+    def seconds_left(self) -> float:
+        """The time until the deadline."""
+        return np.inf if self.deadline is None else self.deadline - time.perf_counter()
+
+
+@dataclass
+class Proposal:
+    """A point, a dual and the method's own account of them. None of it is trusted.
+
+    Every array has the instances on its first axis.
+    """
+
+    point: Arrays
+    dual: Arrays
+    iterations: Array
+    stop: Array
+    claimed_status: Array
+    claimed_value: Array
+    history: Arrays = field(default_factory=dict)
+    """The method's own `value` and `bound`, of shape (instances, iterations)."""
+    notes: Arrays = field(default_factory=dict)
+    """What else a method measures, such as a twin's `solver_seconds`."""
+
+
+def exact(point: Arrays, dual: Arrays, value: Array, limits: Limits) -> Proposal:
+    """The proposal of a closed form."""
+    size = len(value)
+    limits.finished(size)
+    history = dict.fromkeys(("value", "bound"), value[:, None]) if limits.history else {}
+    stop = np.full(size, Stop.CONVERGED.value)
+    return Proposal(point, dual, np.zeros(size, int), stop, np.full(size, "exact"), value, history)
+
+
+def gather(size: int, parts: Sequence[tuple[Array, Proposal]]) -> Proposal:
+    """One proposal from those for subsets of the instances. Later parts overwrite earlier ones."""
+    if len(parts) == 1:
+        return parts[0][1]
+
+    def table(name: str, fill: float = 0) -> Arrays:
+        return assemble(size, [(where, getattr(part, name)) for where, part in parts], fill)
+
+    names = ("iterations", "stop", "claimed_status", "claimed_value")
+    columns = assemble(size, [(i, {n: getattr(part, n) for n in names}) for i, part in parts])
+    tables = {name: table(name) for name in ("point", "dual", "notes")}
+    iterations, stop, status, value = (columns[name] for name in names)
+    return Proposal(
+        tables["point"], tables["dual"], iterations, stop, status, value, table("history", np.nan), tables["notes"]
+    )

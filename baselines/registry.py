@@ -1,0 +1,104 @@
+"""Every method, by problem. A new algorithm needs one file and one line here.
+
+A method is a function `(problem, limits, **options) -> Proposal` on a problem with one batch
+axis. Its module may define `objection(problem)`, which says why it does not suit a problem.
+Modules load on first use, so that CVXPY is not imported until a twin runs.
+"""
+
+import difflib
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from baselines.problems.base import Problem
+from baselines.problems.errors import InputError, NotApplicableError
+from baselines.problems.single_user import SingleUser
+from baselines.proposal import Proposal
+
+SOLVERS = ("CLARABEL", "SCS")
+
+
+@dataclass(frozen=True)
+class Method:
+    """A name for a function in a module of `baselines`."""
+
+    name: str
+    module: str
+    function: str = "solve"
+
+    @property
+    def twin(self) -> bool:
+        """Whether it goes through CVXPY."""
+        return self.module.startswith("conic.")
+
+    @functools.cached_property
+    def run(self) -> Callable[..., Proposal]:
+        """The function itself."""
+        function: Callable[..., Proposal] = getattr(self._load(), self.function)
+        return function
+
+    @functools.cached_property
+    def options(self) -> list[str]:
+        """The names of its keyword options."""
+        names = list(inspect.signature(self.run).parameters)[2:]
+        if self.twin:  # these take the options that all twins share as **options
+            names = [*names[:-1], "solver", "precondition", "allow_large"]
+        return names
+
+    def _load(self) -> Any:
+        return importlib.import_module(f"baselines.{self.module}")
+
+    def objection(self, problem: Problem) -> str | None:
+        """Why it does not suit the problem, if it does not."""
+        objection = None if self.twin else getattr(self._load(), "objection", None)
+        return objection(problem) if objection else None
+
+    def require(self, problem: Problem, options: dict[str, Any]) -> None:
+        """Refuse a problem that does not suit the method, and options that it does not have."""
+        for option in options:
+            if option not in self.options:
+                offered = ", ".join(self.options) or "none"
+                raise InputError(
+                    f"Method {self.name!r} has no option {option!r}; its options: {offered}."
+                )
+        if reason := self.objection(problem):
+            raise NotApplicableError(f"Method {self.name!r} does not apply: {reason}. Try 'auto'.")
+
+
+REGISTRY: dict[type[Problem], list[Method]] = {
+    SingleUser: [
+        Method("auto", "iterative.auto", "single_user"),
+        Method("waterfilling", "iterative.waterfilling"),
+        Method("fixed-point", "iterative.fixed_point"),
+        Method("alternating", "iterative.alternating"),
+        Method("mode-dropping", "iterative.mode_dropping"),
+        Method("cvxpy", "conic.maxdet"),
+        Method("cvxpy-dual", "conic.maxdet_dual"),
+    ],
+}
+
+
+def problem_class(problem: object) -> type[Problem]:
+    """The registered class that `problem` belongs to."""
+    for cls in type(problem).__mro__:
+        if cls in REGISTRY:
+            return cls
+    known = ", ".join(cls.__name__ for cls in REGISTRY)
+    raise InputError(f"problem must be one of {known}; got {type(problem).__name__}.")
+
+
+def find(problem: Problem, name: str) -> Method:
+    """The method with this name."""
+    cls = problem_class(problem)
+    for method in REGISTRY[cls]:
+        if method.name == name:
+            return method
+    names = [method.name for method in REGISTRY[cls]]
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(
+        f"Unknown method {name!r} for {cls.__name__}.{hint} Choose from: {', '.join(names)}."
+    )

@@ -1,0 +1,40 @@
+"""Checks on the arguments that `solve`, `check` and `compare` share."""
+
+import math
+import time
+from numbers import Integral, Real
+from typing import Any
+
+from baselines.problems.errors import InputError
+from baselines.proposal import Limits
+
+
+def make_limits(
+    rtol: float,
+    atol: float,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    history: bool = False,
+) -> Limits:
+    """Validated limits, with the clock started."""
+    if not (_is_number(rtol) and 0 <= rtol < 1):
+        raise InputError(f"rtol must be a number from 0 to below 1, such as 1e-6; got {rtol!r}.")
+    if not (_is_number(atol) and 0 <= atol < math.inf):
+        raise InputError(f"atol must be a finite number, zero or more; got {atol!r}.")
+    if max_iter is not None:
+        max_iter = whole_number("max_iter", max_iter)
+    if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
+        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
+    deadline = None if time_limit is None else time.perf_counter() + time_limit
+    return Limits(float(rtol), float(atol), max_iter, deadline, history)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an int, if it is a whole number and not below `least`."""
+    if not (_is_number(value) and isinstance(value, Integral) and int(value) >= least):
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

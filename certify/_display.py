@@ -1,0 +1,100 @@
+"""One small table type behind every result's text, HTML and JSON."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.problems.base import Array
+
+
+@dataclass(frozen=True)
+class Table:
+    """A title, rows of text under optional headers, and notes."""
+
+    title: str
+    rows: Sequence[Sequence[str]]
+    headers: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """Aligned columns."""
+        lines = [self.headers, *self.rows] if self.headers else list(self.rows)
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        if self.headers:
+            lines.insert(1, ["-" * width for width in widths])
+        body = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([self.title, *body, *self.notes])
+
+    def html(self) -> str:
+        """A table in which every piece of text is escaped."""
+
+        def row(cells: Sequence[str], tag: str) -> str:
+            inner = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{''.join(inner)}</tr>" if cells else ""
+
+        body = row(self.headers, "th") + "".join(row(cells, "td") for cells in self.rows)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<div><p><b>{html.escape(self.title)}</b></p><table>{body}</table>{notes}</div>"
+
+
+class Printable:
+    """Prints as a table in a terminal and in Jupyter."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def tally(labels: Any) -> str:
+    """One label, or how often each occurs: "1,619 optimal, 1 inconclusive"."""
+    if np.ndim(labels) == 0:
+        return str(labels)
+    return ", ".join(f"{times:,} {label}" for label, times in counts(labels).items())
+
+
+def counts(labels: Any) -> dict[str, int]:
+    """How often each label occurs, the most frequent first."""
+    names, times = np.unique(np.asarray(labels, str), return_counts=True)
+    return {str(names[i]): int(times[i]) for i in np.argsort(-times, kind="stable")}
+
+
+def duration(seconds: float) -> str:
+    """A time with three digits and a fitting unit."""
+    for limit, unit in ((1, "s"), (1e-3, "ms")):
+        if seconds >= limit * 0.9995:
+            return f"{float(f'{seconds / limit:.3g}'):g} {unit}"
+    return f"{seconds * 1e6:.3g} us"
+
+
+def instance_name(number: int, batch_shape: tuple[int, ...]) -> str:
+    """The index of a flattened instance, as one would type it: "[3, 7]"."""
+    return f"[{', '.join(map(str, np.unravel_index(number, batch_shape)))}]"
+
+
+def unflatten(array: Array, batch_shape: tuple[int, ...]) -> Any:
+    """Restore the batch axes, read-only. A lone number or string becomes a Python one."""
+    shaped = array.reshape((*batch_shape, *array.shape[1:])).view()
+    shaped.flags.writeable = False
+    return shaped if shaped.ndim else shaped.item()
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON data: complex arrays as {"re", "im"}, and None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(name): jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        return {"re": jsonable(array.real), "im": jsonable(array.imag)}
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+    return array.tolist()

@@ -1,0 +1,100 @@
+"""What `solve`, `check` and `compare` need to know about a family of problems."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from baselines.problems import validation
+from baselines.problems.base import Array, Arrays, Problem, count, take
+from baselines.problems.errors import InputError
+from certify._certificate import Certificate
+from certify._solution import Solution
+from certify.bounds.evidence import Core, Evidence
+from certify.bounds.verdict import Verdict
+
+
+class Family:
+    """Translates between what users hold and the flat arrays of the trusted core.
+
+    Nothing here is trusted with a bound. Methods that take `flat` get a problem with one batch
+    axis; those that take `problem` get it as the user made it.
+    """
+
+    core: Core
+    certificate: type[Certificate] = Certificate
+    solution: type[Solution] = Solution
+    reading_options: ClassVar[tuple[str, ...]] = ()
+
+    def candidate(self, problem: Any, x: Any, **reading: Any) -> Arrays:
+        """A user's answer as the core screens it."""
+        raise NotImplementedError
+
+    def present(self, problem: Any, point: Arrays) -> Any:
+        """A point as the user's `x`."""
+        raise NotImplementedError
+
+    def dual_shapes(self, problem: Any) -> dict[str, tuple[int | None, ...]]:
+        """The trailing shape of each part of a dual. None stands for any length."""
+        raise NotImplementedError
+
+    def guess_dual(self, flat: Any, point: Arrays) -> Arrays:
+        """The dual that would go with the point if it were optimal."""
+        raise NotImplementedError
+
+    def kkt(self, flat: Any, point: Arrays, dual: Arrays) -> Arrays:
+        """Dual feasibility, stationarity and complementary slackness, free of units."""
+        raise NotImplementedError
+
+    def read(self, problem: Problem, x: Any, reading: Mapping[str, Any]) -> Arrays:
+        """`candidate`, after a look at the options."""
+        for name in reading:
+            if name not in self.reading_options:
+                raise InputError(f"check has no option {name!r} for {type(problem).__name__}.")
+        if isinstance(x, Solution):
+            raise InputError("x must be an array; got a Solution. Pass its .x instead.")
+        return self.candidate(problem, x, **reading)
+
+    def read_dual(self, problem: Problem, dual: Any) -> Arrays:
+        """A user's dual as the core takes it."""
+        shapes = self.dual_shapes(problem)
+        if not isinstance(dual, Mapping) or set(dual) != set(shapes):
+            found = list(dual) if isinstance(dual, Mapping) else type(dual).__name__
+            raise InputError(f"dual must be a dict with the keys {list(shapes)}; got {found}.")
+        return {
+            name: flat_array(problem, f"dual[{name!r}]", dual[name], shape, real=name != "uplink")
+            for name, shape in shapes.items()
+        }
+
+    def certify(self, problem: Problem, evidence: Evidence, rtol: float, atol: float) -> Certificate:
+        """The certificate, after trying the point's own dual wherever the gap is still open."""
+        if evidence.dual:
+            certificate = self.certificate(problem, self, evidence, rtol, atol)
+            unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
+            if not unsettled.size:
+                return certificate
+        else:
+            unsettled = np.arange(count(problem))
+        with np.errstate(all="ignore"):
+            dual = self.guess_dual(evidence.problem[unsettled], take(evidence.best, unsettled))
+        evidence.offer_dual(dual, unsettled)
+        return self.certificate(problem, self, evidence, rtol, atol)
+
+
+def flat_array(
+    problem: Problem, name: str, value: Any, shape: tuple[int | None, ...], *, real: bool = False
+) -> Array:
+    """`value` as an array of shape (instances, *shape), broadcast over the problem's batch."""
+    array = validation.numbers(name, value, real=real)
+    trailing = array.shape[max(array.ndim - len(shape), 0) :]
+    fits = len(trailing) == len(shape) and all(
+        want in (None, got) for want, got in zip(shape, trailing, strict=True)
+    )
+    if fits:
+        try:
+            full = np.broadcast_to(array, problem.batch_shape + trailing)
+            return full.reshape(count(problem), *trailing)
+        except ValueError:
+            pass
+    wanted = ", ".join("any" if size is None else str(size) for size in problem.batch_shape + shape)
+    raise InputError(f"{name} must have shape ({wanted}) for {problem!r}; got {array.shape}.")

@@ -1,0 +1,11 @@
+"""The trusted core: feasibility, the objective and a dual bound for each family of problems.
+
+Every verdict rests on this package alone. It takes problems with one batch axis and plain
+arrays, believes nothing that a solver reports, and shares no numerical code with the solvers.
+docs/certificates.md derives the bounds. Each family has the same four functions:
+
+- `screen(problem, candidate)`: the point that a candidate stands for, and its violations.
+- `repair(problem, point)`: one or more feasible points near it.
+- `objective(problem, point)`: an `Enclosure` of its objective.
+- `bound(problem, dual)`: a bound on the optimum, true for any dual whatever.
+"""

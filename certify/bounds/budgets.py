@@ -1,0 +1,104 @@
+"""A total budget and a budget for each spender: an antenna or, in an uplink, a user."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.problems.base import Array, Arrays
+from certify.bounds.rounding import EPS, slack
+
+
+@dataclass(frozen=True)
+class Budgets:
+    """`sum(used) <= total` and `used <= each`, where either may be absent.
+
+    `total` has shape (instances,) and `each` (instances, size). `name` is the argument that
+    `each` came from; violations and multipliers go by it.
+    """
+
+    total: Array | None
+    each: Array | None
+    name: str
+    size: int
+
+    @property
+    def reach(self) -> Array:
+        """The most that each spender could use."""
+        if self.each is None:
+            assert self.total is not None
+            return np.repeat(self.total[:, None], self.size, axis=1)
+        return self.each if self.total is None else np.minimum(self.each, self.total[:, None])
+
+    @property
+    def scale(self) -> Array:
+        """What each spender's power is measured against: its reach, or the largest if none."""
+        reach = self.reach
+        largest = reach.max(axis=1, keepdims=True)
+        return np.where(reach > 0, reach, np.where(largest > 0, largest, 1))
+
+    def violations(self, used: Array) -> Arrays:
+        """Each budget's excess as a share of it. A zero budget admits rounding dust alone."""
+        dust = EPS * self.reach.max(axis=1)
+        result = {}
+        if self.total is not None:
+            result["power"] = self._excess(used.sum(axis=1), self.total, dust)
+        if self.each is not None:
+            result[self.name] = self._excess(used, self.each, dust[:, None])
+        return result
+
+    def _excess(self, used: Array, budget: Array, dust: Array) -> Array:
+        share = used / np.where(budget > 0, budget, 1) - 1 - slack(self.size)
+        return np.where(budget > 0, share, np.where(used > dust, np.inf, 0))
+
+    def shrinkages(self, used: Array, terms: int) -> list[Array]:
+        """Amplitude factors that bring `used`, each a sum of `terms` squares, within budget.
+
+        The first shrinks each spender on its own. Where that matters, the second shrinks all
+        alike, which keeps a beam's nulls.
+        """
+        reach = self.reach
+        used = used * (1 + slack(self.size, terms))
+        own = np.where(reach > 0, reach / np.maximum(used, self.scale), 0)
+        options = [own]
+        if ((own < 1 - 2 * slack(self.size, terms)) & (reach > 0)).any():
+            options.append(np.where(reach > 0, own, 1).min(axis=1, keepdims=True) * (reach > 0))
+        if self.total is not None:
+            for option in options:
+                spent = (option * used).sum(axis=1)
+                over = spent > self.total
+                option[over] *= (self.total[over] / spent[over])[:, None]
+        return [np.sqrt(option) for option in options]
+
+    def prices(self, dual: Arrays) -> tuple[Array, Array]:
+        """The price of each spender's power, and the cost of all budgets at those prices.
+
+        Negative and non-finite multipliers count as zero, so every dual gives a true bound.
+        """
+        price, cost = np.zeros(self.reach.shape), np.zeros(len(self.reach))
+        if self.total is not None:
+            multiplier = _admissible(dual["power"])
+            price, cost = price + multiplier[:, None], cost + multiplier * self.total
+        if self.each is not None:
+            multiplier = _admissible(dual[self.name])
+            price, cost = price + multiplier, cost + (multiplier * self.each).sum(axis=1)
+        return price, cost
+
+    def priced_channel(self, channel: Array, dual: Arrays) -> tuple[Array, Array]:
+        """`H (Q / cost)^-1/2`, on which every feasible covariance has a trace of 1 at most.
+
+        `channel` has shape (instances, rows, size). Also returns which instances have a usable
+        dual: there is no bound where a useful antenna's power is free.
+        """
+        live = (self.reach > 0) & (channel != 0).any(axis=1)
+        with np.errstate(all="ignore"):
+            price, cost = self.prices(dual)
+            priced = np.where(live[:, None], channel * np.sqrt(cost[:, None] / price)[:, None], 0)
+        # Outside these ranges, underflow or overflow would void the allowance for rounding.
+        sound = (price > 1e-290) & (cost[:, None] > 1e-290) & (price < 1e290)
+        peak = np.abs(priced).max(axis=(1, 2))
+        usable = (sound | ~live).all(axis=1) & (peak < 1e140) & ((peak > 1e-140) | ~live.any(axis=1))
+        return np.where(usable[:, None, None], priced, 0), usable
+
+
+def _admissible(multiplier: Array) -> Array:
+    return np.where(np.isfinite(multiplier) & (multiplier > 0), multiplier, 0)

@@ -1,0 +1,158 @@
+"""All that is known about one point of each instance, and the only ways to add to it."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from baselines.problems.base import Array, Arrays, Problem, assemble, take
+from certify.bounds.rounding import Enclosure
+from certify.bounds.verdict import decide
+
+# The square of a larger entry overflows, and no budget comes near it.
+_HUGE = 1e150
+
+
+class Core(Protocol):
+    """A family's module in this package."""
+
+    def screen(self, problem: Any, candidate: Arrays) -> tuple[Arrays, Arrays]: ...
+    def repair(self, problem: Any, point: Arrays) -> list[Arrays]: ...
+    def objective(self, problem: Any, point: Arrays) -> Enclosure: ...
+    def bound(self, problem: Any, dual: Arrays) -> Array: ...
+
+
+@dataclass
+class Evidence:
+    """Figures are signed so that more is better: a minimisation's are negated.
+
+    Points and duals from anywhere can be offered. Each is evaluated here and kept only where it
+    tightens the bracket `[lower, upper]`, so none can make it false.
+    """
+
+    core: Core
+    problem: Problem
+    point: Arrays
+    """The point under judgement."""
+    value: Enclosure
+    """Its objective. The ends also enclose the objective of its repair."""
+    excess: Array
+    constraint: Array
+    """The name of the constraint that it breaks most, by the share `excess`."""
+    best: Arrays
+    """The best feasible point known. It attains `lower`."""
+    lower: Array
+    dual: Arrays
+    upper: Array
+
+    @classmethod
+    def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:
+        """Judge a solver's point, once it has been made feasible."""
+        point, value = _repaired(core, problem, point)
+        size = len(value.low)
+        excess, name, upper = np.zeros(size), np.full(size, ""), np.full(size, np.inf)
+        return cls(core, problem, point, value, excess, name, point, value.low.copy(), {}, upper)
+
+    @classmethod
+    def of_candidate(cls, core: Core, problem: Problem, candidate: Arrays) -> Self:
+        """Judge anyone's answer as it stands."""
+        candidate, finite = _finite(candidate)
+        with np.errstate(over="ignore", invalid="ignore"):
+            point, violations = core.screen(problem, candidate)
+        point, sane = _finite(point, 1e40)
+        own = _signed_objective(core, problem, point)
+        best, repaired = _repaired(core, problem, point)
+        value = Enclosure(
+            np.minimum(own.low, repaired.low),
+            np.where(finite & sane, own.value, np.nan),
+            np.maximum(own.high, repaired.high),
+        )
+        broken = {"finite": np.where(finite, 0, np.inf)}
+        excess, name = _worst(broken | violations | {"magnitude": np.where(sane, 0, np.inf)})
+        upper = np.full(len(excess), np.inf)
+        return cls(core, problem, point, value, excess, name, best, repaired.low, {}, upper)
+
+    def offer_dual(self, dual: Arrays, instances: Array | None = None) -> None:
+        """Keep `dual` for those of the instances (by default, all) where its bound is tighter."""
+        problem, instances = self._select(instances)
+        bound = self.core.bound(problem, dual) * (1 if problem._maximise else -1)
+        bound = np.where(np.isnan(bound), np.inf, bound)
+        tighter = bound <= self.upper[instances]
+        self.upper[instances[tighter]] = bound[tighter]
+        self.dual = self._overlay(self.dual, dual, instances, tighter)
+
+    def offer_point(self, point: Arrays, instances: Array | None = None) -> None:
+        """Keep the repair of `point` for those of the instances where it is the best yet."""
+        problem, instances = self._select(instances)
+        point, value = _repaired(self.core, problem, point)
+        better = value.low > self.lower[instances]
+        self.lower[instances[better]] = value.low[better]
+        self.best = self._overlay(self.best, point, instances, better)
+
+    def decide(self, rtol: float, atol: float) -> tuple[Array, Array]:
+        """The verdicts and the certified gaps."""
+        return decide(
+            excess=self.excess,
+            value_low=self.value.low,
+            value_high=self.value.high,
+            lower=self.lower,
+            upper=self.upper,
+            rtol=rtol,
+            atol=atol,
+        )
+
+    def _select(self, instances: Array | None) -> tuple[Problem, Array]:
+        if instances is None:
+            return self.problem, np.arange(len(self.upper))
+        return self.problem[instances], instances
+
+    def _overlay(self, old: Arrays, new: Arrays, instances: Array, chosen: Array) -> Arrays:
+        size = len(self.upper)
+        if chosen.sum() == size:
+            return new
+        return assemble(size, [(np.arange(size), old), (instances[chosen], take(new, chosen))])
+
+
+def _finite(arrays: Arrays, limit: float = _HUGE) -> tuple[Arrays, Array]:
+    """The arrays, zeroed for each instance with an entry that is NaN or beyond the limit."""
+    good = np.logical_and.reduce(
+        [(np.abs(array) < limit).reshape(len(array), -1).all(axis=1) for array in arrays.values()]
+    )
+    if good.all():
+        return arrays, good
+    return {
+        name: np.where(good, array.T, 0).T if array.dtype.kind in "fc" else array
+        for name, array in arrays.items()
+    }, good
+
+
+def _signed_objective(core: Core, problem: Problem, point: Arrays) -> Enclosure:
+    low, value, high = core.objective(problem, point)
+    if not problem._maximise:
+        low, value, high = -high, -value, -low
+    return Enclosure(np.where(np.isnan(low), -np.inf, low), value, high)
+
+
+def _repaired(core: Core, problem: Problem, point: Arrays) -> tuple[Arrays, Enclosure]:
+    """The best of the family's repairs, and its objective."""
+    best, *others = core.repair(problem, _finite(point)[0])
+    value = _signed_objective(core, problem, best)
+    for other in others:
+        rival = _signed_objective(core, problem, other)
+        wins = rival.low > value.low
+        best = {name: np.where(wins, other[name].T, best[name].T).T for name in best}
+        value = Enclosure(*np.where(wins, rival, value))
+    return best, value
+
+
+def _worst(violations: Arrays) -> tuple[Array, Array]:
+    """Each instance's largest violation, and its name with the index of the entry."""
+    names = [
+        f"{name}[{', '.join(map(str, index))}]" if index else name
+        for name, array in violations.items()
+        for index in np.ndindex(array.shape[1:])
+    ]
+    table = np.hstack([array.reshape(len(array), -1) for array in violations.values()])
+    table = np.where(np.isnan(table), np.inf, table)
+    excess = np.maximum(table.max(axis=1), 0)
+    return excess, np.where(excess > 0, np.array(names)[table.argmax(axis=1)], "")
