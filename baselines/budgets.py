@@ -1,5 +1,6 @@
 """Total and individual budgets in one form, and the steps that solvers take against them."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -38,7 +39,7 @@ class Budgets:
         caps = np.take_along_axis(self.caps, spenders, 1)
         return type(self)(caps, np.minimum(self.total, caps.sum(axis=1)))
 
-    @property
+    @functools.cached_property
     def surplus(self) -> Array:
         """By how much the caps add up to more than the total. Zero means the total is implied."""
         surplus = self.caps.sum(axis=1) - self.total
@@ -52,7 +53,9 @@ class Budgets:
         order = np.argsort(-prices, axis=1)
         bought = np.cumsum(np.take_along_axis(self.caps, order, 1), axis=1)
         last = (bought[:, :-1] < self.total[:, None]).sum(axis=1, keepdims=True)
-        return np.where(binds, np.take_along_axis(prices, np.take_along_axis(order, last, 1), 1)[:, 0], 0)
+        return np.where(
+            binds, np.take_along_axis(prices, np.take_along_axis(order, last, 1), 1)[:, 0], 0
+        )
 
     def cost(self, prices: Array) -> Array:
         """The largest `prices . used` that the budgets allow."""
@@ -93,18 +96,27 @@ class Budgets:
         return levels
 
     def rows(self) -> tuple[Array, Array]:
-        """`(A, b)` with `A @ used <= b` for a single instance, without implied budgets."""
-        caps, total = self.caps[0], self.total[0]
-        if not self.surplus[0]:
-            return np.eye(len(caps)), caps
-        own = caps < total
-        return np.vstack([np.eye(len(caps))[own], np.ones(len(caps))]), np.append(caps[own], total)
+        """`(A, b)` with `A @ used <= b[instance]`, without budgets that are always implied."""
+        size = self.caps.shape[1]
+        if not self.surplus.any():
+            return np.eye(size), self.caps
+        own = (self.caps < self.total[:, None]).any(axis=0)
+        rows = np.vstack([np.eye(size)[own], np.ones(size)])
+        return rows, np.column_stack([self.caps[:, own], self.total])
+
+    def row_multipliers(self, prices: Array) -> Array:
+        """Multipliers for `rows` that charge every spender at least its price."""
+        if not self.surplus.any():
+            return prices
+        own = (self.caps < self.total[:, None]).any(axis=0)
+        shared = np.maximum(self._shared_price(prices), prices[:, ~own].max(axis=1, initial=0))
+        return np.column_stack([np.maximum(prices - shared[:, None], 0)[:, own], shared])
 
 
 def multipliers(prices: Array, total: Array | None, each: Array | None, name: str) -> Arrays:
     """The cheapest multipliers that charge every spender at least its price."""
     if each is None:
-        return {"power": prices.max(axis=1)}
+        return {} if total is None else {"power": prices.max(axis=1)}
     if total is None:
         return {name: prices}
     budgets = Budgets.of(total, each, prices.shape[1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from baselines.problems.base import Array
+from baselines.problems.mimo import Blocks
 
 
 def adjoint(matrix: Array) -> Array:
@@ -34,23 +35,50 @@ def psd_factor(matrix: Array) -> Array:
     return result
 
 
+def square(factor: Array) -> Array:
+    """A square factor of the same covariances."""
+    rows, columns = factor.shape[-2:]
+    if columns > rows:
+        result: Array = np.linalg.qr(adjoint(factor), mode="r").conj().mT
+        return result
+    return np.pad(factor, [(0, 0)] * (factor.ndim - 1) + [(0, rows - columns)])
+
+
 def rate(received: Array) -> Array:
     """`log|I + M M'|`, accurate at any SNR."""
     result: Array = np.log1p(np.linalg.svd(received, compute_uv=False) ** 2).sum(axis=-1)
     return result
 
 
-def whiten(channel: Array, variances: Array | None, covariance: Array | None) -> Array:
-    """The channel behind a filter that makes the noise white with unit variance."""
-    if covariance is not None:
-        variances = np.diagonal(covariance, 0, -2, -1).real
-    assert variances is not None
-    deviations = np.sqrt(variances)[..., None]
-    white: Array = channel / deviations
-    if covariance is not None:
-        values, vectors = np.linalg.eigh(covariance / deviations / deviations.mT)
-        white = adjoint(vectors) @ white / np.sqrt(values)[..., None]
-    return white
+def whiten(
+    blocks: Blocks, matrices: Array, *, power: float = -0.5, transposed: bool = False
+) -> Array:
+    """`W @ matrices`, or `W' @ matrices`, for a filter `W` that makes the noise white.
+
+    With `power=0.5`, `W` is replaced by `W'^-1`.
+    """
+    if blocks.variances is not None:
+        result: Array = matrices * (blocks.variances**power)[..., None]
+        return result
+    assert blocks.covariance is not None
+    variances = np.diagonal(blocks.covariance, 0, -2, -1).real[..., None]
+    values, vectors = np.linalg.eigh(blocks.covariance / np.sqrt(variances * variances.mT))
+    adjoint_filter = variances**power * vectors * (values**power)[..., None, :]
+    result = (adjoint_filter if transposed else adjoint(adjoint_filter)) @ matrices
+    return result
+
+
+def identity_plus_root(factor: Array) -> Array:
+    """An upper triangular `R` with `R' R = I + F F'`, found without forming that matrix."""
+    size = factor.shape[-2]
+    eye = np.broadcast_to(np.eye(size), (*factor.shape[:-2], size, size))
+    result: Array = np.linalg.qr(np.concatenate([adjoint(factor), eye], axis=-2), mode="r")
+    return result
+
+
+def per_instance(values: Array, like: Array) -> Array:
+    """One value for each instance, shaped to broadcast against `like`."""
+    return values.reshape(-1, *(1,) * (like.ndim - 1))
 
 
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:

@@ -1,13 +1,17 @@
 """What every method is given, and what it hands back to be judged."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays, assemble
+
+HISTORY = ("value", "bound", "claim")
 
 
 class Stop(StrEnum):
@@ -41,6 +45,10 @@ class Limits:
         """The time until the deadline."""
         return np.inf if self.deadline is None else self.deadline - time.perf_counter()
 
+    def inner(self, rtol: float, atol: float = 0.0) -> "Limits":
+        """Limits for a subproblem: the same deadline, and nothing to report."""
+        return Limits(rtol, atol, deadline=self.deadline)
+
 
 @dataclass
 class Proposal:
@@ -56,7 +64,7 @@ class Proposal:
     claimed_status: Array
     claimed_value: Array
     history: Arrays = field(default_factory=dict)
-    """The method's own `value` and `bound`, of shape (instances, iterations)."""
+    """The method's own figures, named in `HISTORY`, of shape (instances, iterations)."""
     notes: Arrays = field(default_factory=dict)
     """What else a method measures, such as a twin's `solver_seconds`."""
 
@@ -65,7 +73,7 @@ def exact(point: Arrays, dual: Arrays, value: Array, limits: Limits) -> Proposal
     """The proposal of a closed form."""
     size = len(value)
     limits.finished(size)
-    history = dict.fromkeys(("value", "bound"), value[:, None]) if limits.history else {}
+    history = dict.fromkeys(HISTORY, value[:, None]) if limits.history else {}
     stop = np.full(size, Stop.CONVERGED.value)
     return Proposal(point, dual, np.zeros(size, int), stop, np.full(size, "exact"), value, history)
 
@@ -83,5 +91,20 @@ def gather(size: int, parts: Sequence[tuple[Array, Proposal]]) -> Proposal:
     tables = {name: table(name) for name in ("point", "dual", "notes")}
     iterations, stop, status, value = (columns[name] for name in names)
     return Proposal(
-        tables["point"], tables["dual"], iterations, stop, status, value, table("history", np.nan), tables["notes"]
+        tables["point"],
+        tables["dual"],
+        iterations,
+        stop,
+        status,
+        value,
+        table("history", np.nan),
+        tables["notes"],
     )
+
+
+def in_chunks(size: int, most: int, solver: Callable[[Any], Proposal]) -> Proposal:
+    """Solve `size` instances, at most `most` at a time; `solver` gets their index."""
+    if size <= max(most, 1):
+        return solver(slice(None))
+    chunks = np.array_split(np.arange(size), math.ceil(size / max(most, 1)))
+    return gather(size, [(chunk, solver(chunk)) for chunk in chunks])

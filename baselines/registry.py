@@ -15,10 +15,12 @@ from typing import Any
 
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError, NotApplicableError
+from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Proposal
 
 SOLVERS = ("CLARABEL", "SCS")
+TWIN_OPTIONS = ("solver", "precondition", "allow_large")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Method:
     name: str
     module: str
     function: str = "solve"
+    heuristic: bool = False
+    """Whether it aims below the optimum, so that its bound has to come from `auto`."""
 
     @property
     def twin(self) -> bool:
@@ -45,7 +49,7 @@ class Method:
         """The names of its keyword options."""
         names = list(inspect.signature(self.run).parameters)[2:]
         if self.twin:  # these take the options that all twins share as **options
-            names = [*names[:-1], "solver", "precondition", "allow_large"]
+            names = [*names[:-1], *TWIN_OPTIONS]
         return names
 
     def _load(self) -> Any:
@@ -68,17 +72,53 @@ class Method:
             raise NotApplicableError(f"Method {self.name!r} does not apply: {reason}. Try 'auto'.")
 
 
+_INTERIOR_POINT = Method("interior-point", "iterative.interior_point")
+_TOTAL_BUDGET = [
+    Method("jindal-original", "iterative.sum_power", "original"),
+    Method("jindal-1", "iterative.sum_power", "algorithm_1"),
+    Method("jindal-2", "iterative.sum_power", "algorithm_2"),
+    Method("jindal-hybrid", "iterative.sum_power", "hybrid"),
+    Method("steepest-descent", "iterative.steepest_descent"),
+    Method("dual-decomposition", "iterative.dual_decomposition"),
+    Method("conjugate-gradient", "iterative.conjugate_gradient"),
+]
+
 REGISTRY: dict[type[Problem], list[Method]] = {
     SingleUser: [
         Method("auto", "iterative.auto", "single_user"),
         Method("waterfilling", "iterative.waterfilling"),
+        Method("newton", "iterative.newton"),
+        _INTERIOR_POINT,
         Method("fixed-point", "iterative.fixed_point"),
         Method("alternating", "iterative.alternating"),
         Method("mode-dropping", "iterative.mode_dropping"),
         Method("cvxpy", "conic.maxdet"),
         Method("cvxpy-dual", "conic.maxdet_dual"),
     ],
+    Broadcast: [
+        Method("auto", "iterative.auto", "broadcast"),
+        _INTERIOR_POINT,
+        *_TOTAL_BUDGET,
+        Method("alternating", "iterative.broadcast_alternating"),
+        Method("plain-alternation", "iterative.broadcast_alternating", "plain"),
+        Method("zero-forcing", "iterative.zero_forcing", heuristic=True),
+        Method("cvxpy", "conic.minimax"),
+    ],
+    MultipleAccess: [
+        Method("auto", "iterative.auto", "multiple_access"),
+        _INTERIOR_POINT,
+        Method("iterative-waterfilling", "iterative.individual_waterfilling"),
+        *_TOTAL_BUDGET,
+        Method("cvxpy", "conic.log_det_uplink"),
+    ],
 }
+
+
+def solver_name(name: str) -> str:
+    """The name of a conic solver as CVXPY spells it."""
+    if str(name).upper() not in SOLVERS:
+        raise InputError(f"solver must be one of {', '.join(SOLVERS)}; got {name!r}.")
+    return name.upper()
 
 
 def problem_class(problem: object) -> type[Problem]:

@@ -41,6 +41,8 @@ class Certificate(Rated):
     `solve` and `check` make these. For a batch, the fields are arrays over its axes.
     """
 
+    _kkt_type: type[KKT] = KKT
+
     def __init__(
         self, problem: Problem, family: "Family", evidence: Evidence, rtol: float, atol: float
     ) -> None:
@@ -109,7 +111,7 @@ class Certificate(Rated):
     @property
     def dual(self) -> dict[str, Any]:
         """What the bound was computed from. Multipliers go by the names of their constraints."""
-        return {name: self._shaped(array) for name, array in self._evidence.dual.items()}
+        return self._family.show_dual(self.problem, self._evidence.dual)
 
     @functools.cached_property
     def kkt(self) -> KKT:
@@ -119,7 +121,7 @@ class Certificate(Rated):
             residuals = self._family.kkt(evidence.problem, evidence.point, evidence.dual)
         finite = ~np.isnan(self._value)
         others = {name: self._shaped(np.where(finite, r, np.nan)) for name, r in residuals.items()}
-        return KKT(primal_feasibility=self.excess, **others)
+        return self._kkt_type(primal_feasibility=self.excess, **others)
 
     @property
     def reason(self) -> str:

@@ -1,7 +1,6 @@
 """Judge an answer that came from anywhere."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from baselines.proposal import Limits
 from certify._arguments import make_limits
 from certify._certificate import Certificate
 from certify._families import family_of
-from certify._solve import Progress, propose
+from certify._solve import Progress, consult
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
 
@@ -47,31 +46,28 @@ def check(
         **reading: How to read `x`, where the problem leaves a choice.
     """
     family = family_of(problem)
-    helper = None if hint is None else registry.find(problem, hint)
     limits = make_limits(rtol, atol, time_limit=time_limit)
-    flat = flatten(problem)
-    evidence = Evidence.of_candidate(family.core, flat, family.read(problem, x, reading))
+    evidence = Evidence.of_candidate(
+        family.core, flatten(problem), family.read(problem, x, reading)
+    )
     if dual is not None:
         evidence.offer_dual(family.read_dual(problem, dual))
+    return judge(problem, evidence, limits, hint, progress)
+
+
+def judge(
+    problem: Problem,
+    evidence: Evidence,
+    limits: Limits,
+    hint: str | None = "auto",
+    progress: Progress | None = None,
+) -> Certificate:
+    """The certificate, after asking the `hint` method about whatever is not plainly optimal."""
+    family = family_of(problem)
+    helper = None if hint is None else registry.find(problem, hint)
     certificate = family.certify(problem, evidence, limits.rtol, limits.atol)
     if helper is None or certificate.ok:
         return certificate
     unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
     consult(helper, evidence, unsettled, limits, progress)
     return family.certificate(problem, family, evidence, limits.rtol, limits.atol)
-
-
-def consult(
-    helper: registry.Method,
-    evidence: Evidence,
-    instances: Any,
-    limits: Limits,
-    progress: Progress | None,
-) -> None:
-    """Tighten the bracket to well within the tolerance, so that few answers stay inconclusive."""
-    problem = evidence.problem[instances]
-    helper.require(problem, {})
-    finer = replace(limits, rtol=max(limits.rtol / 100, 1e-13), atol=limits.atol / 100)
-    proposal = propose(helper, problem, finer, progress, {})
-    evidence.offer_dual(proposal.dual, instances)
-    evidence.offer_point(proposal.point, instances)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.proposal import Proposal, Stop
+from baselines.proposal import HISTORY, Proposal, Stop
 from certify._certificate import Certificate, Rated
 from certify._display import Table, duration, jsonable, tally
 
@@ -15,11 +15,13 @@ from certify._display import Table, duration, jsonable, tally
 class History:
     """A method's own `value` and `bound` at each iteration, of shape (..., iterations).
 
-    They are not certified. Instances that stopped early are padded with NaN.
+    `claim` is the objective that the published algorithm itself tracks, which need not belong to a
+    feasible point. None of them is certified. Instances that stopped early are padded with NaN.
     """
 
     value: Any
     bound: Any
+    claim: Any
 
 
 class Solution(Rated):
@@ -80,7 +82,7 @@ class Solution(Rated):
     def history(self) -> History | None:
         """The course of an iterative method, if `history=True` was asked for."""
         history = self._proposal.history
-        return History(*(self._shaped(history[n]) for n in ("value", "bound"))) if history else None
+        return History(*(self._shaped(history[n]) for n in HISTORY)) if history else None
 
     def _table(self) -> Table:
         most = "at most " if self.problem.batch_shape else ""
@@ -89,7 +91,14 @@ class Solution(Rated):
         return Table(f"{self.problem!r} by {self.method}", rows)
 
     def _fields(self) -> dict[str, Any]:
-        names = ("method", "stop_reason", "iterations", "seconds", "claimed_status", "claimed_value")
+        names = (
+            "method",
+            "stop_reason",
+            "iterations",
+            "seconds",
+            "claimed_status",
+            "claimed_value",
+        )
         return self.certificate._fields() | {name: getattr(self, name) for name in (*names, "x")}
 
     def to_dict(self) -> dict[str, Any]:

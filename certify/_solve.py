@@ -1,17 +1,16 @@
 """Run a method, then have the trusted core judge what it proposes."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from baselines import registry
-from baselines.problems.base import Problem, count, flatten
-from baselines.proposal import Limits, Proposal, gather
+from baselines.problems.base import Arrays, Problem, count, flatten, take
+from baselines.proposal import Limits, Proposal, Stop, in_chunks
 from certify._arguments import make_limits
 from certify._display import tally
 from certify._families import family_of
@@ -27,6 +26,22 @@ _CHUNK = 2**15
 
 class NotCertifiedWarning(UserWarning):
     """A method's answer could not be certified optimal. Its bracket still holds."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `solve` that do not depend on the method."""
+
+    rtol: float = 1e-6
+    atol: float = 0.0
+    max_iter: int | None = None
+    time_limit: float | None = None
+    history: bool = False
+    progress: Progress | None = None
+
+    def limits(self) -> Limits:
+        """Validated, and with the clock started."""
+        return make_limits(self.rtol, self.atol, self.max_iter, self.time_limit, self.history)
 
 
 def methods(problem: Problem) -> list[str]:
@@ -61,12 +76,15 @@ def solve(
         time_limit: Seconds for the whole call, checked between iterations.
         history: Whether to keep the value and the bound of every iteration.
         progress: Called with the number of instances finished and their total.
-        **options: The method's own, such as `solver="SCS"` for a twin.
+        **options: The method's own, such as `solver="SCS"` for a twin, or `start=` an earlier
+            solution of a problem of the same shape.
     """
-    solution = solve_quietly(
-        problem, method, rtol, atol, max_iter, time_limit, history, progress, options
+    request = Request(rtol, atol, max_iter, time_limit, history, progress)
+    solution = solve_quietly(problem, method, request, options)
+    aimed_lower = registry.find(problem, method).heuristic and np.all(
+        solution.stop_reason == Stop.CONVERGED
     )
-    if not solution.certificate.ok:
+    if not (solution.certificate.ok or aimed_lower):
         warnings.warn(
             f"{method!r} did not certify its answer: {solution.certificate.reason}. "
             f"Stopped: {tally(solution.stop_reason)}.",
@@ -79,25 +97,41 @@ def solve(
 def solve_quietly(
     problem: Problem,
     name: str,
-    rtol: float,
-    atol: float,
-    max_iter: int | None,
-    time_limit: float | None,
-    history: bool,
-    progress: Progress | None,
+    request: Request,
     options: dict[str, Any],
+    reference: tuple[Arrays, Arrays] | None = None,
 ) -> Solution:
-    """`solve`, for callers that report the verdict themselves."""
+    """`solve`, for callers that report the verdict themselves.
+
+    A heuristic is measured against a `reference` point and dual, or else against a run of
+    `auto`. An empty reference leaves it unmeasured.
+    """
     method, family = registry.find(problem, name), family_of(problem)
     flat = flatten(problem)
     method.require(flat, options)  # this also loads the method, before the clocks start
-    limits = make_limits(rtol, atol, max_iter, time_limit, history)
+    options = dict(options)
+    if (earlier := options.pop("start", None)) is not None:
+        options["start"] = family.read_start(problem, earlier)
+    limits = request.limits()
     start = time.perf_counter()
-    proposal = propose(method, flat, limits, progress, options)
+    proposal = propose(method, flat, limits, request.progress, options)
     seconds = time.perf_counter() - start
 
     evidence = Evidence.of_repair(family.core, flat, proposal.point)
     evidence.offer_dual(proposal.dual)
+    if method.heuristic and reference is not None:
+        if reference[0]:
+            evidence.offer_point(reference[0])
+            evidence.offer_dual(reference[1])
+    elif method.heuristic:
+        everyone = np.arange(count(flat))
+        consult(
+            registry.find(problem, "auto"),
+            evidence,
+            everyone,
+            replace(limits, max_iter=None, history=False),
+            None,
+        )
     certificate = family.certify(problem, evidence, limits.rtol, limits.atol)
     return family.solution(name, proposal, certificate, seconds)
 
@@ -118,10 +152,25 @@ def propose(
         if progress is not None:
             progress(done, size)
 
+    def run(chunk: Any) -> Proposal:
+        own = options | {"start": take(options["start"], chunk)} if "start" in options else options
+        return method.run(flat if isinstance(chunk, slice) else flat[chunk], limits, **own)
+
     limits = replace(limits, finished=finished)
-    entries = next(iter(flat._arrays().values())).size
-    chunks = min(size, math.ceil(entries / _CHUNK))
-    if chunks == 1:
-        return method.run(flat, limits, **options)
-    parts = np.array_split(np.arange(size), chunks)
-    return gather(size, [(part, method.run(flat[part], limits, **options)) for part in parts])
+    return in_chunks(size, _CHUNK // next(iter(flat._arrays().values()))[0].size, run)
+
+
+def consult(
+    helper: registry.Method,
+    evidence: Evidence,
+    instances: Any,
+    limits: Limits,
+    progress: Progress | None,
+) -> None:
+    """Tighten the bracket to well within the tolerance, so that few answers stay inconclusive."""
+    problem = evidence.problem[instances]
+    helper.require(problem, {})
+    finer = replace(limits, rtol=max(limits.rtol / 100, 1e-13), atol=limits.atol / 100)
+    proposal = propose(helper, problem, finer, progress, {})
+    evidence.offer_dual(proposal.dual, instances)
+    evidence.offer_point(proposal.point, instances)

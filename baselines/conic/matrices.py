@@ -1,5 +1,6 @@
 """Complex matrices in CVXPY, with its pitfalls stepped around."""
 
+from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
@@ -35,12 +36,23 @@ def diagonal(matrix: Any) -> Any:
     return real(matrix[np.arange(size), np.arange(size)])
 
 
-def whitened_modes(channel: Array) -> tuple[Array, Array]:
-    """`c` and `W` with `log|I + H S H'| = sum(log c) + log|diag(1/c) + W S W'|`.
+def quadratic_forms(rows: Array, matrix: Any) -> Any:
+    """`p @ matrix @ p'` for each row `p`, as a real vector."""
+    return real(cp.sum(cp.multiply(constant(rows) @ matrix, constant(rows.conj())), axis=1))
 
-    With `H = U s V'`, they are `c = 1 + s^2` and `W = diag(s / sqrt(c)) V'`, so the matrix under
-    the logarithm is the identity at `S = I`, whatever the SNR.
+
+def semidefinite(matrix: Any) -> tuple[Any, Callable[[], Array]]:
+    """The constraint `matrix >= 0`, and a function that returns its Hermitian multiplier.
+
+    CVXPY reads a complex multiplier off one half of the real one. A solver need not make the
+    halves agree, and the error has been seen to reach a percent, so both are used here.
     """
-    _, values, right = np.linalg.svd(channel, full_matrices=False)
-    scale = 1 + values**2
-    return scale, (values / np.sqrt(scale))[:, None] * right
+    size, re, im = matrix.shape[0], cp.real(matrix), cp.imag(matrix)
+    constraint = cp.bmat([[re, -im], [im, re]]) >> 0
+
+    def multiplier() -> Array:
+        z = constraint.dual_value
+        result: Array = z[:size, :size] + z[size:, size:] + 1j * (z[size:, :size] - z[:size, size:])
+        return result
+
+    return constraint, multiplier

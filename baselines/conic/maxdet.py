@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from baselines.conic.link_twin import ScaledLink, solve_twin
-from baselines.conic.matrices import congruence, diagonal, hermitian_variable
+from baselines.conic.matrices import congruence, diagonal, hermitian_variable, quadratic_forms
 from baselines.conic.runner import Answer, Model, Twin
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal
@@ -18,13 +18,22 @@ def solve(problem: SingleUser, limits: Limits, **options: Any) -> Proposal:
 
 
 def _model(link: ScaledLink) -> Model:
-    covariance = hermitian_variable(link.channel.shape[1])
-    rate = cp.log_det(np.diag(link.floor) + congruence(link.channel, covariance))
-    budgets = link.rows @ diagonal(covariance) <= link.bounds
-    program = cp.Problem(cp.Maximize(link.magnify * rate), [covariance >> 0, budgets])
+    tones, _, tx = link.channel.shape
+    covariances = [hermitian_variable(tx) for _ in range(tones)]
+    rate = sum(
+        cp.log_det(np.diag(floor) + congruence(channel, covariance))
+        for floor, channel, covariance in zip(link.floor, link.channel, covariances, strict=True)
+    )
+    used = link.rows[:, :tx] @ diagonal(sum(covariances))
+    if len(link.probes) > tx:
+        used += link.rows[:, tx:] @ quadratic_forms(link.probes[tx:], sum(covariances))
+    budgets = used <= link.bounds
+    program = cp.Problem(
+        cp.Maximize(link.magnify * rate), [budgets, *(s >> 0 for s in covariances)]
+    )
 
     def read() -> Answer:
         value = program.solution.opt_val / link.magnify
-        return link.answer(covariance.value, budgets.dual_value / link.magnify, value)
+        return link.answer([s.value for s in covariances], budgets.dual_value / link.magnify, value)
 
     return Model(program, read)

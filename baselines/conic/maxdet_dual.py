@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from baselines.conic.link_twin import ScaledLink, solve_twin
-from baselines.conic.matrices import congruence, diagonal, hermitian_variable
+from baselines.conic.matrices import congruence, diagonal, hermitian_variable, semidefinite
 from baselines.conic.runner import Answer, Model, Twin
 from baselines.linalg import adjoint
 from baselines.problems.single_user import SingleUser
@@ -22,16 +22,23 @@ def solve(problem: SingleUser, limits: Limits, **options: Any) -> Proposal:
 
 
 def _model(link: ScaledLink) -> Model:
-    modes = len(link.channel)
-    weight = hermitian_variable(modes)
+    _, modes, tx = link.channel.shape
     scaled = cp.Variable(len(link.bounds), nonneg=True)  # lam times magnify
-    received = congruence(adjoint(link.channel) * np.sqrt(link.magnify), weight)
-    priced = cp.diag(link.rows.T @ scaled) - received >> 0
-    conjugate = link.floor @ diagonal(weight) - cp.log_det(weight) - modes
-    program = cp.Problem(cp.Minimize(link.magnify * conjugate + link.bounds @ scaled), [priced])
+    noise = cp.diag(link.rows[:, :tx].T @ scaled)
+    if len(link.probes) > tx:
+        noise += congruence(adjoint(link.probes[tx:]), cp.diag(link.rows[:, tx:].T @ scaled))
+    conjugate, inequalities = 0, []
+    for floor, channel in zip(link.floor, link.channel, strict=True):
+        weight = hermitian_variable(modes)
+        conjugate += floor @ diagonal(weight) - cp.log_det(weight) - modes
+        received = congruence(adjoint(channel) * np.sqrt(link.magnify), weight)
+        inequalities.append(semidefinite(noise - received))
+    objective = cp.Minimize(link.magnify * conjugate + link.bounds @ scaled)
+    program = cp.Problem(objective, [constraint for constraint, _ in inequalities])
 
     def read() -> Answer:
+        covariances = [multiplier() for _, multiplier in inequalities]
         value = program.solution.opt_val / link.magnify
-        return link.answer(np.atleast_2d(priced.dual_value), scaled.value / link.magnify, value)
+        return link.answer(covariances, scaled.value / link.magnify, value)
 
     return Model(program, read)

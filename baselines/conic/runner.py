@@ -1,5 +1,6 @@
 """Run CVXPY models on a named solver, one instance at a time, and record what it claims."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,14 +12,14 @@ import numpy as np
 from baselines.problems.base import Arrays
 from baselines.problems.errors import InputError, TooLargeError
 from baselines.proposal import Limits, Proposal, Stop, gather
-from baselines.registry import SOLVERS
+from baselines.registry import TWIN_OPTIONS, solver_name
 
 MEMORY_LIMIT = 1e9
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A point and a dual for one instance, without a batch axis, and the value claimed."""
+    """A point and a dual for a batch of one instance, and the value that the solver claims."""
 
     point: Arrays
     dual: Arrays
@@ -54,9 +55,7 @@ class Twin:
     allow_large: bool = False
 
     def __post_init__(self) -> None:
-        if str(self.solver).upper() not in SOLVERS:
-            raise InputError(f"solver must be one of {', '.join(SOLVERS)}; got {self.solver!r}.")
-        object.__setattr__(self, "solver", self.solver.upper())
+        object.__setattr__(self, "solver", solver_name(self.solver))
 
     def require_size(self, cones: Sequence[int], nonzeros: float) -> None:
         """Refuse a model with these Hermitian cones and this many coefficients if it is too big.
@@ -85,26 +84,37 @@ class Twin:
         if limits.max_iter is not None:
             settings["max_iter" if clarabel else "max_iters"] = limits.max_iter
         if np.isfinite(limits.seconds_left):
-            settings["time_limit" if clarabel else "time_limit_secs"] = max(limits.seconds_left, 1e-6)
+            settings["time_limit" if clarabel else "time_limit_secs"] = max(
+                limits.seconds_left, 1e-6
+            )
         return settings
 
     def run(self, model: Model, outcome: Outcome) -> Answer | None:
         """Solve a model and note how that went. None means that the solver left no answer."""
         program = model.program
-        try:
-            with warnings.catch_warnings():
+        attempts: list[dict[str, Any]] = [{}]
+        if self.precondition and self.solver == "CLARABEL":
+            # Long steps now and then jam against an exponential cone; shorter ones get through.
+            attempts += [
+                {"max_step_fraction": 0.9},
+                {"max_step_fraction": 0.7, "accept_unknown": True},
+            ]
+        for attempt in attempts:
+            settings = self._settings() | attempt
+            with contextlib.suppress(cp.SolverError), warnings.catch_warnings():
                 # The status says the same, and the certificate says whether it matters.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 warnings.filterwarnings("ignore", category=RuntimeWarning)
-                program.solve(solver=self.solver, warm_start=False, **self._settings())
-        except cp.SolverError:
+                program.solve(solver=self.solver, warm_start=False, **settings)
+                break
+        else:
             outcome.status, outcome.stop = "solver_error", Stop.FAILED
             return None
         statistics = program.solver_stats
         outcome.status, outcome.stop = program.status, Stop.CONVERGED
         outcome.iterations += statistics.num_iters or 0
         outcome.solver_seconds += statistics.solve_time or 0.0
-        most = self._settings().get("max_iters", np.inf)
+        most = settings.get("max_iters", np.inf)
         if program.status == cp.USER_LIMIT or (statistics.num_iters or 0) >= most:
             outcome.stop = Stop.MAX_ITER
         if self.limits.seconds_left <= 0 and program.status != cp.OPTIMAL:
@@ -131,8 +141,8 @@ class Twin:
                 work(instance, outcome)
             answer = outcome.answer
             proposal = Proposal(
-                {name: np.asarray(array)[None] for name, array in answer.point.items()},
-                {name: np.asarray(array)[None] for name, array in answer.dual.items()},
+                dict(answer.point),
+                dict(answer.dual),
                 np.array([outcome.iterations]),
                 np.array([outcome.stop.value]),
                 np.array([outcome.status]),
@@ -142,3 +152,13 @@ class Twin:
             parts.append((np.array([instance]), proposal))
             self.limits.finished(1)
         return gather(size, parts)
+
+
+def make_twin(limits: Limits, options: dict[str, Any]) -> Twin:
+    """A `Twin` from options that have not been through the registry."""
+    for name in options:
+        if name not in TWIN_OPTIONS:
+            raise InputError(
+                f"The twins have no option {name!r}; theirs: {', '.join(TWIN_OPTIONS)}."
+            )
+    return Twin(limits, **options)

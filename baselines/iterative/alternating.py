@@ -3,13 +3,21 @@
 import numpy as np
 
 from baselines.iterative.driver import Steps, drive, published_threshold
-from baselines.iterative.modes import eigenmodes, link_iterate, triangular
+from baselines.iterative.modes import (
+    antenna_powers,
+    eigenmodes,
+    fill_modes,
+    link_iterate,
+    objection,
+    triangular,
+)
 from baselines.iterative.noise_step import majorised_levels
-from baselines.linalg import row_power
-from baselines.link import Link, solve_links
+from baselines.cell import Cell
+from baselines.placement import solve_cells
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal
-from baselines.water import waterfill
+
+__all__ = ["objection", "solve", "steps"]
 
 
 def solve(
@@ -17,21 +25,20 @@ def solve(
 ) -> Proposal:
     """Seek the saddle point of (15): water-fill the uplink, then lower a bound over its noise."""
     threshold = published_threshold(stop, epsilon)
-    return solve_links(problem, limits, lambda link: drive(_steps(link, threshold), limits))
+    return solve_cells(problem, limits, lambda link: drive(steps(link, threshold), limits))
 
 
-def _steps(link: Link, threshold: float | None) -> Steps:
+def steps(link: Cell, threshold: float | None) -> Steps:
     link = triangular(link)
     levels = np.ones(link.budgets.caps.shape)  # Q = I
     previous = np.full(len(levels), np.inf)
     while True:
         gains, beams = eigenmodes(link.channel, levels)
-        powers, _ = waterfill(gains, link.budgets.total)  # line 3: the uplink is U powers U'
-        snr = gains * powers
-        value = np.log1p(snr).sum(axis=1)
+        powers, scale, value = fill_modes(gains, link.budgets.total)  # line 3, on the modes U
         halt = None if threshold is None else np.abs(value - previous) <= threshold  # line 4
-        factor = beams * np.sqrt(powers)[:, None, :]  # the map (16), in which U' U cancels
-        keep = yield link_iterate(link, levels, gains, factor, value, halt)
-        used = row_power(beams * np.sqrt(snr / (1 + snr))[:, None, :])  # line 5: Q^-1 - Phi^-1
+        factor = beams * np.sqrt(powers)[..., None, :]  # the map (16), in which U' U cancels
+        keep = yield link_iterate(link, factor, levels * scale[:, None], value, value, halt)
+        snr, tones = gains * powers, gains.shape[1]
+        used = antenna_powers(beams * np.sqrt(snr / (1 + snr))[..., None, :]) / tones  # line 5
         link, previous = link[keep], value[keep]
         levels = majorised_levels(link.budgets, levels[keep], used[keep])  # line 6

@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays, put, take
 from baselines.problems.errors import InputError
-from baselines.proposal import Limits, Proposal, Stop
+from baselines.proposal import HISTORY, Limits, Proposal, Stop
 
 # Stop with room to spare: the trusted core rounds its own bracket outward.
 _MARGIN = 0.5
@@ -101,13 +101,13 @@ class _Run:
         self.iteration += 1
         running = self.running
         value, bound = self.sign * iterate.value, self.sign * iterate.bound
+        claim = iterate.value if iterate.claim is None else iterate.claim
         if self.limits.history:
-            self.history.append((running, Iterate({}, iterate.value, {}, iterate.bound)))
+            self.history.append((running, Iterate({}, iterate.value, {}, iterate.bound, claim)))
 
         # A published rule answers with its last iterate, good or bad.
         better = value >= (self.value[running] if iterate.halt is None else -np.inf)
         self.value[running[better]] = value[better]
-        claim = iterate.value if iterate.claim is None else iterate.claim
         self.claim[running[better]] = claim[better]
         put(self.point, running[better], take(iterate.point, better))
         tighter = bound <= self.bound[running]
@@ -149,7 +149,7 @@ class _Run:
     def proposal(self) -> Proposal:
         """The best point and the best dual, which may come from different iterations."""
         history = {}
-        for name in ("value", "bound") if self.limits.history else ():
+        for name in HISTORY if self.limits.history else ():
             history[name] = np.full((len(self.value), len(self.history)), np.nan)
             for step, (running, iterate) in enumerate(self.history):
                 history[name][running, step] = getattr(iterate, name)

@@ -5,13 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.iterative.driver import Steps, drive, published_threshold
-from baselines.iterative.modes import eigenmodes, link_iterate, triangular
-from baselines.linalg import row_power
-from baselines.link import Link, solve_links
+from baselines.iterative.modes import (
+    antenna_powers,
+    eigenmodes,
+    fill_modes,
+    link_iterate,
+    objection,
+    triangular,
+)
+from baselines.cell import Cell
+from baselines.placement import solve_cells
 from baselines.problems.base import Array
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal
-from baselines.water import waterfill
+
+__all__ = ["objection", "solve", "steps"]
 
 Response = Callable[[Array, Array], tuple[Array, Array]]
 """From a channel and levels to the gains and a factor of the Lagrangian's maximiser."""
@@ -22,7 +30,7 @@ def solve(
 ) -> Proposal:
     """Raise each antenna's water level by the power that the antenna leaves unused."""
     threshold = published_threshold(stop, epsilon)
-    return solve_links(
+    return solve_cells(
         problem, limits, lambda link: drive(steps(triangular(link), _respond, threshold), limits)
     )
 
@@ -30,10 +38,10 @@ def solve(
 def _respond(channel: Array, levels: Array) -> tuple[Array, Array]:
     """Lines 4 to 7. Line 5 is misprinted: it should be `[1 - 1/rho]+`, as in (6)."""
     gains, beams = eigenmodes(channel, levels)
-    return gains, beams * np.sqrt(1 - 1 / np.maximum(gains, 1))[:, None, :]
+    return gains, beams * np.sqrt(1 - 1 / np.maximum(gains, 1))[..., None, :]
 
 
-def steps(link: Link, respond: Response, threshold: float | None) -> Steps:
+def steps(link: Cell, respond: Response, threshold: float | None) -> Steps:
     """The map (14). With a `threshold`, the start and the stopping rule are the paper's.
 
     The paper starts from levels of 1, whatever the units. Otherwise the start is the water level
@@ -41,14 +49,16 @@ def steps(link: Link, respond: Response, threshold: float | None) -> Steps:
     """
     levels = np.ones(link.budgets.caps.shape)
     if threshold is None:
-        levels *= waterfill(respond(link.channel, levels)[0], link.budgets.total)[1][:, None]
+        levels *= fill_modes(respond(link.channel, levels)[0], link.budgets.total)[1][:, None]
+    tones = link.channel.shape[1]
     while True:
         gains, factor = respond(link.channel, levels)
-        used = row_power(factor)
+        used, cost = antenna_powers(factor), link.budgets.cost(1 / levels)
         halt = None
         if threshold is not None:  # line 8
-            halt = np.abs((used / levels).sum(axis=1) - link.budgets.cost(1 / levels)) <= threshold
-        claim = np.log(np.maximum(gains, 1)).sum(axis=1)
-        keep = yield link_iterate(link, levels, gains, factor, claim, halt)
-        link, floors = link[keep], (levels - used)[keep]
-        levels = link.budgets.top_up(floors, np.ones(len(floors)))  # line 9
+            halt = np.abs((used / levels).sum(axis=1) - cost) <= threshold
+        claim = np.log(np.maximum(gains, 1)).sum(axis=(1, 2, 3))
+        _, scale, bound = fill_modes(gains, cost)
+        keep = yield link_iterate(link, factor, levels * scale[:, None], bound, claim, halt)
+        link, floors = link[keep], (levels - used / tones)[keep]
+        levels = link.budgets.top_up(floors, np.full(len(link), 1 / tones))  # line 9

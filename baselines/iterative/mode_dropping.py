@@ -9,7 +9,8 @@ import numpy as np
 from baselines.iterative import fixed_point
 from baselines.iterative.driver import drive, published_threshold
 from baselines.linalg import adjoint
-from baselines.link import Link, live_links, solve_links
+from baselines.cell import Cell
+from baselines.placement import placements, solve_cells
 from baselines.problems.base import Array
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal
@@ -20,13 +21,18 @@ _RANK_TOLERANCE = 1e-7
 
 def objection(problem: SingleUser) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    for instances, antennas, link in live_links(problem):
-        if not antennas.size:
+    if problem.limit_bounds is not None:
+        return "it does not take limits"
+    for place in placements(problem):
+        if place.empty:
             continue
-        ranks = np.linalg.matrix_rank(link.channel, rtol=_RANK_TOLERANCE)
-        full = min(link.channel.shape[1:])
+        instances, link = place.instances, place.cell
+        ranks = np.linalg.matrix_rank(link.channel, rtol=_RANK_TOLERANCE).min(axis=(1, 2))
+        full = min(link.channel.shape[3:])
         if ranks.min() < full:
-            which = f"instance {instances[ranks.argmin()]}" if len(problem.channel) > 1 else "this one"
+            which = (
+                f"instance {instances[ranks.argmin()]}" if len(problem.channel) > 1 else "this one"
+            )
             return (
                 f"it needs a channel of full row or column rank ({full}), "
                 f"and {which} has numerical rank {ranks.min()}"
@@ -40,31 +46,31 @@ def solve(
     """Drop the modes that lie above the water, and adjust each antenna's level."""
     threshold = published_threshold(stop, epsilon)
 
-    def run(link: Link) -> Proposal:
-        _, rx, tx = link.channel.shape
+    def run(link: Cell) -> Proposal:
+        rx, tx = link.channel.shape[3:]
         if rx < tx:
             return drive(fixed_point.steps(link, _full_row_rank, threshold), limits)
         _, values, right = np.linalg.svd(link.channel, full_matrices=False)
-        root = Link(adjoint(right) * values[:, None, :] @ right, link.budgets)
+        root = link.with_channel(adjoint(right) * values[..., None, :] @ right)
         return drive(fixed_point.steps(root, _full_column_rank, threshold), limits)
 
-    return solve_links(problem, limits, run)
+    return solve_cells(problem, limits, run)
 
 
 def _full_column_rank(root: Array, levels: Array) -> tuple[Array, Array]:
     """`S = K^-1 [K X K - I]+ K^-1`, where `K = (H'H)^1/2` and `X = diag(levels)`."""
     gains, vectors = _received_modes(root, levels)
-    return gains, np.linalg.solve(root, vectors * np.sqrt(np.maximum(gains - 1, 0))[:, None, :])
+    return gains, np.linalg.solve(root, vectors * np.sqrt(np.maximum(gains - 1, 0))[..., None, :])
 
 
 def _full_row_rank(channel: Array, levels: Array) -> tuple[Array, Array]:
     """`S = X H' U diag([rho - 1]+ / rho^2) U' H X`, where `H X H' = U diag(rho) U'`."""
     gains, vectors = _received_modes(channel, levels)
     kept = np.maximum(gains, 1)
-    beams = levels[:, :, None] * adjoint(channel) @ vectors
-    return gains, beams * (np.sqrt(kept - 1) / kept)[:, None, :]
+    beams = levels[:, None, None, :, None] * adjoint(channel) @ vectors
+    return gains, beams * (np.sqrt(kept - 1) / kept)[..., None, :]
 
 
 def _received_modes(channel: Array, levels: Array) -> tuple[Array, Array]:
-    gains, vectors = np.linalg.eigh(channel * levels[:, None, :] @ adjoint(channel))
+    gains, vectors = np.linalg.eigh(channel * levels[:, None, None, None] @ adjoint(channel))
     return np.maximum(gains, 0), vectors

@@ -1,40 +1,59 @@
 """The eigenmodes of a priced link, which all single-user algorithms work on.
 
-They keep `levels = 1 / prices`, the paper's lambda-tilde: each antenna's own water level.
+They keep `levels = 1 / prices`, the paper's lambda-tilde: each antenna's own water level. A link
+is a cell with one user.
 """
 
 import numpy as np
 
+from baselines.cell import Cell
 from baselines.iterative.driver import Iterate
 from baselines.linalg import adjoint, rate, row_power
-from baselines.link import Link
 from baselines.problems.base import Array
+from baselines.problems.mimo import Downlink
 from baselines.water import waterfill
 
 
-def triangular(link: Link) -> Link:
+def objection(problem: Downlink) -> str | None:
+    """Water levels cannot express a general linear budget."""
+    return None if problem.limit_bounds is None else "it does not take limits"
+
+
+def triangular(link: Cell) -> Cell:
     """The paper's QR shortcut: with `H = G R`, only `R` matters, and it has `min(rx, tx)` rows."""
-    return Link(np.linalg.qr(link.channel, mode="r"), link.budgets)
+    rx, tx = link.channel.shape[3:]
+    return link.with_channel(np.linalg.qr(link.channel, mode="r")) if rx > tx else link
 
 
 def eigenmodes(channel: Array, levels: Array) -> tuple[Array, Array]:
     """The gains `rho` and the beams `Q^-1/2 V`, from `H Q^-1/2 = U sqrt(rho) V'`."""
-    root = np.sqrt(levels)
-    _, values, right = np.linalg.svd(channel * root[:, None, :], full_matrices=False)
-    return values**2, root[:, :, None] * adjoint(right)
+    root = np.sqrt(levels)[:, None, None, None, :]
+    _, values, right = np.linalg.svd(channel * root, full_matrices=False)
+    return values**2, adjoint(right * root)
+
+
+def fill_modes(gains: Array, power: Array) -> tuple[Array, Array, Array]:
+    """Water-fill the modes of all tones at once: their powers, the level and the rate."""
+    powers, level = waterfill(gains.reshape(len(gains), -1), power)
+    powers = powers.reshape(gains.shape)
+    return powers, level, np.log1p(gains * powers).sum(axis=(1, 2, 3))
+
+
+def antenna_powers(factor: Array) -> Array:
+    """What each antenna sends, over all tones."""
+    result: Array = row_power(factor).sum(axis=(1, 2))
+    return result
 
 
 def link_iterate(
-    link: Link, levels: Array, gains: Array, factor: Array, claim: Array, halt: Array | None
+    link: Cell,
+    factor: Array,
+    levels: Array,
+    bound: Array,
+    claim: Array | None = None,
+    halt: Array | None = None,
 ) -> Iterate:
-    """Bracket the capacity between the factor, scaled to the budgets, and the levels' bound."""
-    feasible = factor * link.budgets.fit(row_power(factor))[:, :, None]
-    powers, level = waterfill(gains, link.budgets.cost(1 / levels))
-    return Iterate(
-        point={"factor": feasible},
-        value=rate(link.channel @ feasible),
-        dual={"prices": 1 / (levels * level[:, None])},
-        bound=np.log1p(gains * powers).sum(axis=1),
-        claim=claim,
-        halt=halt,
-    )
+    """Set the factor, scaled to the budgets, against the bound that these levels give."""
+    feasible = factor * link.budgets.fit(antenna_powers(factor))[:, None, None, :, None]
+    value = rate(link.channel @ feasible).sum(axis=(1, 2))
+    return Iterate({"factor": feasible}, value, {"prices": 1 / levels}, bound, claim, halt)

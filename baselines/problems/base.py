@@ -13,6 +13,7 @@ from baselines.problems.errors import InputError
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 """A point or a dual: named arrays whose first axis runs over the instances."""
+Axes = Mapping[str, tuple[str, ...]]
 
 
 class Problem:
@@ -25,14 +26,14 @@ class Problem:
     batch_shape: tuple[int, ...]
     _maximise: ClassVar[bool] = True
     _unit: ClassVar[str] = "nats"
-    _axes: ClassVar[Mapping[str, tuple[str, ...]]]
+    _axes: Axes
     """The names of each array's trailing axes. The first entry is the channel."""
 
-    def _freeze(self, **fields: Any) -> None:
+    def _freeze(self, _axes: Axes, **fields: Any) -> None:
         """Store the fields, broadcasting the arrays' leading axes against each other."""
         leading = {
             name: fields[name].shape[: fields[name].ndim - len(axes)]
-            for name, axes in self._axes.items()
+            for name, axes in _axes.items()
             if fields[name] is not None
         }
         try:
@@ -41,10 +42,12 @@ class Problem:
             found = ", ".join(f"{name} has {shape}" for name, shape in leading.items() if shape)
             raise InputError(f"The leading (batch) axes do not broadcast: {found}.") from None
         for name, shape in leading.items():
-            fields[name] = np.broadcast_to(
-                fields[name], batch_shape + fields[name].shape[len(shape) :]
-            )
-        vars(self).update(fields, batch_shape=batch_shape)
+            array = np.asarray(fields[name])
+            if shape != batch_shape:
+                array = np.broadcast_to(array, batch_shape + array.shape[len(shape) :])
+            array.flags.writeable = False
+            fields[name] = array
+        vars(self).update(fields, _axes=_axes, batch_shape=batch_shape)
 
     def __getitem__(self, index: Any) -> Self:
         numbers = np.arange(math.prod(self.batch_shape)).reshape(self.batch_shape)[index]

@@ -1,20 +1,27 @@
 """The capacity of one MIMO link."""
 
-from collections.abc import Mapping
-from typing import ClassVar
-
+import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.problems import validation
-from baselines.problems.base import Array, Problem
+from baselines.problems.base import Array, Axes
+from baselines.problems.mimo import DOWNLINK_AXES, Blocks, Downlink, downlink_budgets
+
+_AXES: Axes = {
+    "channel": ("rx", "tx"),
+    **DOWNLINK_AXES,
+    "noise": ("rx",),
+    "noise_covariance": ("rx", "rx"),
+}
 
 
-class SingleUser(Problem):
+class SingleUser(Downlink):
     """Maximise `log|I + N^-1 H S H'|` over transmit covariances `S >= 0`,
-    subject to `tr S <= power` and `S[i, i] <= antenna_power[i]`.
+    subject to `tr S <= power`, `S[i, i] <= antenna_power[i]` and `tr(A[j] S) <= b[j]`.
 
-    This is (2) of Pham, Farrell and Tran's single-user paper, with an optional total budget.
-    Units are linear, rates are in nats, and leading axes are independent instances.
+    With `antenna_power` alone, this is (2) of Pham, Farrell and Tran's single-user paper. At least
+    one budget is needed. Units are linear, rates are in nats, and leading axes are independent
+    instances.
 
     Args:
         channel: `H`, of shape (..., rx, tx), real or complex, of any rank.
@@ -22,21 +29,12 @@ class SingleUser(Problem):
         antenna_power: One budget for every antenna, or shape (..., tx).
         noise: One variance for every receive antenna, or shape (..., rx).
         noise_covariance: `N`, of shape (..., rx, rx), in place of `noise`.
+        limits: `(A, b)`, with `A >= 0` of shape (..., limits, tx, tx) and `b > 0`.
+        tone_axis: A leading axis of `channel` whose entries share the budgets, as subcarriers do.
+            Their rates add up. In answers, it follows the batch axes.
     """
 
     channel: Array
-    power: Array | None
-    antenna_power: Array | None
-    noise: Array | None
-    noise_covariance: Array | None
-
-    _axes: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "channel": ("rx", "tx"),
-        "power": (),
-        "antenna_power": ("tx",),
-        "noise": ("rx",),
-        "noise_covariance": ("rx", "rx"),
-    }
 
     def __init__(
         self,
@@ -46,18 +44,25 @@ class SingleUser(Problem):
         antenna_power: ArrayLike | None = None,
         noise: ArrayLike = 1.0,
         noise_covariance: ArrayLike | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
+        tone_axis: int | None = None,
     ) -> None:
-        matrix = validation.matrices("channel", channel, self._axes["channel"])
+        matrix = validation.matrices("channel", channel, _AXES["channel"])
         rx, tx = matrix.shape[-2:]
-        self._freeze(
+        self._freeze_tones(
+            _AXES,
+            tone_axis,
             channel=matrix,
-            **validation.budget_fields(
-                power, "antenna_power", antenna_power, tx, "transmit antenna"
-            ),
+            **downlink_budgets(power, antenna_power, limits, tx),
             **validation.noise_fields(noise, noise_covariance, rx),
         )
 
+    def _blocks(self) -> Blocks:
+        return self._one_receiver(self._toned(self.channel)[:, :, None])
+
+    def _weights(self) -> Array:
+        return np.ones((len(self.channel), 1))
+
     def _describe(self) -> str:
         rx, tx = self.channel.shape[-2:]
-        budgets = [name for name in self._arrays() if name.endswith("power")]
-        return f"{rx} rx, {tx} tx, {' and '.join(budgets)}"
+        return f"{rx} rx, {tx} tx, {self._describe_budgets()}"

@@ -76,26 +76,78 @@ def one_each(name: str, value: Any, size: int, item: str, *, positive: bool = Fa
             f"{name} has shape {array.shape}, but its last axis must hold one value, or one for "
             f"each {item} ({size}). For one value per instance of a batch, pass {name}[..., None]."
         )
-    return np.broadcast_to(array, (*array.shape[:-1], size))
+    return array * np.ones(size)
+
+
+def hermitian(name: str, value: Any, size: int, axes: tuple[str, ...]) -> tuple[Array, float]:
+    """Hermitian matrices of this size, and their least eigenvalue once the diagonal is 1."""
+    array = matrices(name, value, axes)
+    if array.shape[-2:] != (size, size):
+        raise InputError(f"{name} must have shape (..., {size}, {size}); got {array.shape}.")
+    root = np.sqrt(np.abs(np.diagonal(array, 0, -2, -1)))
+    scale = root[..., :, None] * root[..., None, :]
+    # Loose enough for a matrix that was computed in single precision.
+    require(name, array, np.abs(array - array.conj().mT) <= 1e-6 * scale, "Hermitian")
+    array = (array + array.conj().mT) / 2
+    if ((scale == 0) & (array != 0)).any():
+        return array, -np.inf
+    return array, float(np.linalg.eigvalsh(array / np.where(scale > 0, scale, 1)).min())
 
 
 def covariance(name: str, value: Any, size: int) -> Array:
     """Hermitian positive definite matrices of shape (..., size, size)."""
-    array = matrices(name, value, ("rx", "rx"))
-    if array.shape[-2:] != (size, size):
-        raise InputError(f"{name} must have shape (..., {size}, {size}); got {array.shape}.")
-    variances = amounts(f"diag({name})", np.diagonal(array, 0, -2, -1).real, positive=True)
-    scale = np.sqrt(variances[..., :, None] * variances[..., None, :])
-    # Loose enough for a covariance that was estimated in single precision.
-    require(name, array, np.abs(array - array.conj().mT) <= 1e-6 * scale, "Hermitian")
-    hermitian: Array = (array + array.conj().mT) / 2
-    least = np.linalg.eigvalsh(hermitian / scale).min()
+    array, least = hermitian(name, value, size, ("rx", "rx"))
     if least <= 1e-14 * size:
         raise InputError(
             f"{name} must be positive definite; scaled to a unit diagonal, its smallest "
             f"eigenvalue is {least:.3g}."
         )
-    return hermitian
+    amounts(f"diag({name})", np.diagonal(array, 0, -2, -1).real)
+    return array
+
+
+def pair(name: str, value: Any, meaning: str) -> tuple[Any, Any]:
+    """The two halves of an argument `(A, b)`."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InputError(f"{name} must be a pair (A, b), meaning {meaning}.")
+    return value[0], value[1]
+
+
+def per_user(name: str, value: Any) -> list[Array] | None:
+    """One matrix (or batch of them) for each user, or None if `value` is one rectangular array."""
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        value = list(value)
+    if not isinstance(value, list | tuple):
+        return None
+    if not value:
+        raise InputError(f"{name} is empty; it needs one matrix for each user.")
+    arrays = [numbers(f"{name}[{user}]", item) for user, item in enumerate(value)]
+    for user, array in enumerate(arrays):
+        if array.ndim < 2:
+            raise InputError(
+                f"{name}[{user}] must be a matrix; user {user} has shape {array.shape}. "
+                "Keep axes of length 1 for single antennas."
+            )
+    nested = all(isinstance(item, list | tuple) for item in value) and arrays[0].ndim > 2
+    return None if nested and len({array.shape for array in arrays}) == 1 else arrays
+
+
+def stack_users(name: str, arrays: list[Array]) -> Array:
+    """The users' matrices on axis -3, padded with zeros to the largest."""
+    leading: tuple[int, ...] = ()
+    for user, array in enumerate(arrays):
+        try:
+            leading = np.broadcast_shapes(leading, array.shape[:-2])
+        except ValueError:
+            raise InputError(
+                f"{name}[{user}]: user {user} has shape {array.shape}, whose leading axes do not "
+                f"fit the earlier users' {leading}."
+            ) from None
+    rows, columns = (max(array.shape[axis] for array in arrays) for axis in (-2, -1))
+    stacked = np.zeros((*leading, len(arrays), rows, columns), complex)
+    for user, array in enumerate(arrays):
+        stacked[..., user, : array.shape[-2], : array.shape[-1]] = array
+    return stacked
 
 
 def noise_fields(noise: Any, noise_covariance: Any, size: int) -> dict[str, Array | None]:
@@ -112,15 +164,3 @@ def refuse_double_noise(variances: Array) -> None:
     """Next to a covariance, `noise` has to stay at its default."""
     if (variances != 1).any():
         raise InputError("Give noise (variances) or noise_covariance, not both.")
-
-
-def budget_fields(
-    power: Any, name: str, each: Any, size: int, item: str
-) -> dict[str, Array | None]:
-    """A total budget, a budget called `name` for each `item`, or both."""
-    if power is None and each is None:
-        raise InputError(f"No budget: give power (the total), {name} (for each {item}), or both.")
-    return {
-        "power": None if power is None else amounts("power", power),
-        name: None if each is None else one_each(name, each, size, item),
-    }

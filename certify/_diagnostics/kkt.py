@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.linalg import adjoint, ratio, row_power
+from baselines.linalg import adjoint, ratio
 from baselines.problems.base import Array, Arrays
 from certify._display import Printable, Table
 from certify.bounds.budgets import Budgets
@@ -26,7 +26,7 @@ class KKT(Printable):
 
     @property
     def worst(self) -> Any:
-        """The largest of the four."""
+        """The largest of them."""
         return np.max(list(vars(self).values()), axis=0)
 
     def _table(self) -> Table:
@@ -34,29 +34,31 @@ class KKT(Printable):
         return Table("KKT residuals" + (" (largest in batch)" if np.ndim(self.worst) else ""), rows)
 
 
-def cone_residuals(gradient: Array, factor: Array, prices: Array, cost: Array) -> Arrays:
-    """The residuals of `Z = Q - D >= 0` and `Z S = 0`, in the metric of `Q = diag(prices)`.
+def cone_residuals(gradient: Array, factor: Array, cost: Array) -> Arrays:
+    """The residuals of `Z = I - D >= 0` and `Z S = 0`, in coordinates where power costs 1.
 
-    `gradient` and `factor` are factors of `D` and `S`, of shape (instances, ..., n, any). The
-    axes in between run over covariances that share the budgets, whose price is `cost`.
+    `gradient` holds each `D`, and `factor` a factor of each `S`, behind the axes (instances,
+    tones, users). `cost` is the price of all the budgets.
     """
-    size = len(cost)
-    unpriced = ((prices <= 0) & (row_power(gradient) > 0)).reshape(size, -1).any(axis=1)
-    root = np.sqrt(prices)[..., None]
-    gradient, factor = gradient * ratio(1, root), factor * root
-    largest = np.linalg.svd(gradient, compute_uv=False)[..., 0].reshape(size, -1).max(axis=1) ** 2
-    product = (factor - gradient @ (adjoint(gradient) @ factor)) @ adjoint(factor)
+    largest = np.linalg.eigvalsh(gradient).max(axis=(1, 2, 3))
+    product = (factor - gradient @ factor) @ adjoint(factor)
     return {
-        "dual_feasibility": np.where(unpriced, np.inf, np.maximum(largest - 1, 0)),
-        "stationarity": ratio(np.linalg.norm(product.reshape(size, -1), axis=1), cost),
+        "dual_feasibility": np.maximum(largest - 1, 0),
+        "stationarity": ratio(np.linalg.norm(product.reshape(len(cost), -1), axis=1), cost),
     }
 
 
-def budget_slackness(budgets: Budgets, used: Array, dual: Arrays) -> Arrays:
-    """The price of what the budgets have left or overdrawn, as a share of their whole price."""
+def level_spread(gradient: Array, factor: Array, cost: Array) -> Arrays:
+    """How far each user's power earns from its price, weighted by its share of the cost."""
+    surplus = np.vecdot(factor, gradient @ factor - factor).real.sum(axis=(1, 3))
+    return {"water_level": ratio(np.abs(surplus).sum(axis=1), cost)}
+
+
+def unused_budget(budgets: Budgets, used: Array, dual: Arrays) -> Array:
+    """The price of what the budgets have left or overdrawn."""
     wasted = np.zeros(len(used))
     if budgets.total is not None:
         wasted += np.abs(dual["power"] * (budgets.total - used.sum(axis=1)))
     if budgets.each is not None:
         wasted += np.abs(dual[budgets.name] * (budgets.each - used)).sum(axis=1)
-    return {"complementary_slackness": ratio(wasted, budgets.prices(dual)[1])}
+    return wasted

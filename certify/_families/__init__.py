@@ -1,13 +1,18 @@
 """The one table from problem classes to their families."""
 
 from baselines.problems.base import Problem
+from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 from baselines.registry import problem_class
 from certify._families.base import Family
+from certify._families.broadcast import BroadcastFamily
+from certify._families.multiple_access import MultipleAccessFamily
 from certify._families.single_user import SingleUserFamily
 
 FAMILIES: dict[type[Problem], Family] = {
     SingleUser: SingleUserFamily(),
+    Broadcast: BroadcastFamily(),
+    MultipleAccess: MultipleAccessFamily(),
 }
 
 

@@ -9,9 +9,12 @@ from baselines.problems import validation
 from baselines.problems.base import Array, Arrays, Problem, count, take
 from baselines.problems.errors import InputError
 from certify._certificate import Certificate
+from certify._display import unflatten
 from certify._solution import Solution
 from certify.bounds.evidence import Core, Evidence
 from certify.bounds.verdict import Verdict
+
+Shape = tuple[int | None, ...]
 
 
 class Family:
@@ -26,15 +29,19 @@ class Family:
     solution: type[Solution] = Solution
     reading_options: ClassVar[tuple[str, ...]] = ()
 
-    def candidate(self, problem: Any, x: Any, **reading: Any) -> Arrays:
-        """A user's answer as the core screens it."""
+    def candidate(self, problem: Any, x: Any) -> Arrays:
+        """A user's answer as the core screens it. It takes the `reading_options` by keyword."""
         raise NotImplementedError
 
     def present(self, problem: Any, point: Arrays) -> Any:
         """A point as the user's `x`."""
         raise NotImplementedError
 
-    def dual_shapes(self, problem: Any) -> dict[str, tuple[int | None, ...]]:
+    def x_shape(self, problem: Any) -> tuple[int, ...]:
+        """The shape of one instance's `x`, padded where users or carriers differ in size."""
+        raise NotImplementedError
+
+    def dual_shapes(self, problem: Any) -> dict[str, Shape]:
         """The trailing shape of each part of a dual. None stands for any length."""
         raise NotImplementedError
 
@@ -66,7 +73,25 @@ class Family:
             for name, shape in shapes.items()
         }
 
-    def certify(self, problem: Problem, evidence: Evidence, rtol: float, atol: float) -> Certificate:
+    def read_start(self, problem: Problem, earlier: Any) -> Arrays:
+        """The dual of an earlier solution, as a warm start for this problem."""
+        if not isinstance(earlier, Solution):
+            raise InputError(f"start must be an earlier Solution; got {type(earlier).__name__}.")
+        try:
+            return self.read_dual(problem, earlier.dual)
+        except InputError:
+            raise InputError(
+                f"start solves {earlier.problem!r}; it needs the shape and the kinds of budget "
+                f"of {problem!r}."
+            ) from None
+
+    def show_dual(self, problem: Problem, dual: Arrays) -> dict[str, Any]:
+        """The reverse of `read_dual`."""
+        return {name: unflatten(array, problem.batch_shape) for name, array in dual.items()}
+
+    def certify(
+        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
+    ) -> Certificate:
         """The certificate, after trying the point's own dual wherever the gap is still open."""
         if evidence.dual:
             certificate = self.certificate(problem, self, evidence, rtol, atol)
@@ -82,7 +107,7 @@ class Family:
 
 
 def flat_array(
-    problem: Problem, name: str, value: Any, shape: tuple[int | None, ...], *, real: bool = False
+    problem: Problem, name: str, value: Any, shape: Shape, *, real: bool = False
 ) -> Array:
     """`value` as an array of shape (instances, *shape), broadcast over the problem's batch."""
     array = validation.numbers(name, value, real=real)

@@ -4,52 +4,56 @@ from typing import Any
 
 import numpy as np
 
-from baselines.linalg import adjoint, gram, ratio, row_power, whiten
-from baselines.link import antenna_multipliers
+from baselines.linalg import adjoint, gram, ratio, row_power
+from baselines.placement import problem_dual, whole_cell
 from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
-from certify._diagnostics.kkt import budget_slackness, cone_residuals
-from certify._display import unflatten
-from certify._families.base import Family, flat_array
+from certify._diagnostics.kkt import cone_residuals
+from certify._families.downlink import DownlinkCertificate, budget_slackness, even_dual, noise_roots
+from certify._families.mimo import MimoFamily, tone_shape, read_blocks, show
 from certify.bounds import single_user
 
 
-class SingleUserFamily(Family):
+class SingleUserFamily(MimoFamily):
     core = single_user
+    certificate = DownlinkCertificate
+    reading_options = ("precoders",)
 
-    def candidate(self, problem: SingleUser, x: Any, **reading: Any) -> Arrays:
-        tx = problem.channel.shape[-1]
-        return {"covariance": flat_array(problem, "x", x, (tx, tx))}
+    def candidate(self, problem: SingleUser, x: Any, precoders: bool = False) -> Arrays:
+        blocks = read_blocks(problem, "x", x, problem.channel.shape[-1], square=not precoders)
+        return {"factor" if precoders else "covariance": blocks}
 
     def present(self, problem: SingleUser, point: Arrays) -> Any:
-        return unflatten(gram(point["factor"]), problem.batch_shape)
+        return show(problem, gram(point["factor"][:, :, 0]))
 
-    def dual_shapes(self, problem: SingleUser) -> dict[str, tuple[int | None, ...]]:
-        shapes = {"power": (), "antenna_power": problem.channel.shape[-1:]}
-        return {name: shape for name, shape in shapes.items() if name in problem._arrays()}
+    def x_shape(self, problem: SingleUser) -> tuple[int, ...]:
+        return tone_shape(problem) + problem.channel.shape[-1:] * 2
 
     def guess_dual(self, flat: SingleUser, point: Arrays) -> Arrays:
         """At the optimum `Q F = D F` and `Q >= D`, where `D` is the gradient."""
         factor = point["factor"]
+        if flat.limit_bounds is not None:
+            return problem_dual(flat, even_dual(whole_cell(flat)))
         root = _gradient_factor(flat, factor)
-        prices = np.sqrt(ratio(row_power(root @ (adjoint(root) @ factor)), row_power(factor)))
-        return antenna_multipliers(flat, np.maximum(prices, row_power(root)))
+        pulled = row_power(root @ (adjoint(root) @ factor)).sum(axis=(1, 2))
+        prices = np.sqrt(ratio(pulled, row_power(factor).sum(axis=(1, 2))))
+        return problem_dual(flat, {"prices": np.maximum(prices, row_power(root).max(axis=(1, 2)))})
 
     def kkt(self, flat: SingleUser, point: Arrays, dual: Arrays) -> Arrays:
-        factor, budgets = point["factor"], single_user.budgets(flat)
-        prices, cost = budgets.prices(dual)
-        root = _gradient_factor(flat, factor)
-        return cone_residuals(root, factor, prices, cost) | budget_slackness(
-            budgets, row_power(factor), dual
+        factor = point["factor"]
+        root, inverse, cost = noise_roots(flat, dual)
+        gradient = adjoint(inverse) @ _gradient_factor(flat, factor)
+        return cone_residuals(gram(gradient), root @ factor, cost) | budget_slackness(
+            flat, factor, dual, cost
         )
 
 
 def _gradient_factor(flat: SingleUser, factor: Array) -> Array:
     """A factor of `D = H' (I + H S H')^-1 H`, on the antennas that have a budget."""
-    channel = whiten(flat.channel, flat.noise, flat.noise_covariance)
-    channel = channel * (single_user.budgets(flat).reach > 0)[:, None, :]
+    cell = whole_cell(flat)
+    channel = cell.channel * (cell.budgets.caps > 0)[:, None, None, None]
     left, values, _ = np.linalg.svd(channel @ factor)
     damping = np.ones(left.shape[:-1])
-    damping[:, : values.shape[1]] = 1 / np.sqrt(1 + values**2)
-    result: Array = adjoint(channel) @ left * damping[:, None, :]
+    damping[..., : values.shape[-1]] = 1 / np.sqrt(1 + values**2)
+    result: Array = adjoint(channel) @ left * damping[..., None, :]
     return result

@@ -1,33 +1,24 @@
 """A total budget and a budget for each spender: an antenna or, in an uplink, a user."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from certify.bounds.rounding import EPS, slack
 
 
-@dataclass(frozen=True)
 class Budgets:
     """`sum(used) <= total` and `used <= each`, where either may be absent.
 
     `total` has shape (instances,) and `each` (instances, size). `name` is the argument that
-    `each` came from; violations and multipliers go by it.
+    `each` came from; violations and multipliers go by it. `reach`, the most that each spender
+    could use, starts from `ceiling`, which stands for any other constraints.
     """
 
-    total: Array | None
-    each: Array | None
-    name: str
-    size: int
-
-    @property
-    def reach(self) -> Array:
-        """The most that each spender could use."""
-        if self.each is None:
-            assert self.total is not None
-            return np.repeat(self.total[:, None], self.size, axis=1)
-        return self.each if self.total is None else np.minimum(self.each, self.total[:, None])
+    def __init__(self, total: Array | None, each: Array | None, name: str, ceiling: Array) -> None:
+        self.total, self.each, self.name, self.size = total, each, name, ceiling.shape[1]
+        self.reach = ceiling if each is None else np.minimum(ceiling, each)
+        if total is not None:
+            self.reach = np.minimum(self.reach, total[:, None])
 
     @property
     def scale(self) -> Array:
@@ -58,7 +49,7 @@ class Budgets:
         """
         reach = self.reach
         used = used * (1 + slack(self.size, terms))
-        own = np.where(reach > 0, reach / np.maximum(used, self.scale), 0)
+        own = np.where(reach > 0, reach / np.maximum(np.maximum(used, reach), 1e-300), 0)
         options = [own]
         if ((own < 1 - 2 * slack(self.size, terms)) & (reach > 0)).any():
             options.append(np.where(reach > 0, own, 1).min(axis=1, keepdims=True) * (reach > 0))
@@ -76,29 +67,14 @@ class Budgets:
         """
         price, cost = np.zeros(self.reach.shape), np.zeros(len(self.reach))
         if self.total is not None:
-            multiplier = _admissible(dual["power"])
+            multiplier = admissible(dual["power"])
             price, cost = price + multiplier[:, None], cost + multiplier * self.total
         if self.each is not None:
-            multiplier = _admissible(dual[self.name])
+            multiplier = admissible(dual[self.name])
             price, cost = price + multiplier, cost + (multiplier * self.each).sum(axis=1)
         return price, cost
 
-    def priced_channel(self, channel: Array, dual: Arrays) -> tuple[Array, Array]:
-        """`H (Q / cost)^-1/2`, on which every feasible covariance has a trace of 1 at most.
 
-        `channel` has shape (instances, rows, size). Also returns which instances have a usable
-        dual: there is no bound where a useful antenna's power is free.
-        """
-        live = (self.reach > 0) & (channel != 0).any(axis=1)
-        with np.errstate(all="ignore"):
-            price, cost = self.prices(dual)
-            priced = np.where(live[:, None], channel * np.sqrt(cost[:, None] / price)[:, None], 0)
-        # Outside these ranges, underflow or overflow would void the allowance for rounding.
-        sound = (price > 1e-290) & (cost[:, None] > 1e-290) & (price < 1e290)
-        peak = np.abs(priced).max(axis=(1, 2))
-        usable = (sound | ~live).all(axis=1) & (peak < 1e140) & ((peak > 1e-140) | ~live.any(axis=1))
-        return np.where(usable[:, None, None], priced, 0), usable
-
-
-def _admissible(multiplier: Array) -> Array:
+def admissible(multiplier: Array) -> Array:
+    """A multiplier, with zero for whatever is negative or not finite."""
     return np.where(np.isfinite(multiplier) & (multiplier > 0), multiplier, 0)

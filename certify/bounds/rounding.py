@@ -11,6 +11,8 @@ import numpy as np
 from baselines.problems.base import Array
 
 EPS = float(np.finfo(float).eps)
+SUMMATION = 32 * EPS
+"""NumPy adds a contiguous axis pairwise: 19 roundings of EPS / 2, and one more per doubling."""
 
 
 class Enclosure(NamedTuple):
@@ -28,21 +30,28 @@ def slack(*sizes: int) -> float:
 
 def norm(matrix: Array) -> Array:
     """Frobenius norms over the last two axes."""
-    result: Array = np.linalg.norm(matrix, axis=(-2, -1))
+    result: Array = np.sqrt(np.vecdot(matrix, matrix).real.sum(axis=-1))
     return result
 
 
-def log_det(channel: Array, factor: Array, condition: Array) -> Enclosure:
-    """`log|I + H F F' H'|`, from the singular values of `H F`.
+def log_det(product: Array, error: Array) -> Enclosure:
+    """`log|I + M M'|`, for a matrix `M` that is known to within `error` in norm.
 
-    Forming the matrix itself would lose the digits that matter at very low and very high SNR.
-    `condition` is how much whitening has magnified the rounding in `H`.
+    Forming `I + M M'` would lose the digits that matter at very low and very high SNR.
     """
-    values = np.linalg.svd(channel @ factor, compute_uv=False)
-    relative = slack(*channel.shape[-2:], factor.shape[-1]) * condition
-    error = (relative * norm(np.abs(channel) @ np.abs(factor)))[..., None]
-    low, value, high = (
-        np.log1p(s**2).sum(axis=-1) for s in (np.maximum(values - error, 0), values, values + error)
-    )
-    summation = slack(values.shape[-1])
-    return Enclosure(low * (1 - summation), value, high * (1 + summation))
+    values, error = np.linalg.svd(product, compute_uv=False), error[..., None]
+    ends = np.stack([np.maximum(values - error, 0), values, values + error])
+    low, value, high = np.log1p(ends**2).sum(axis=-1)
+    return Enclosure(low, value, high)
+
+
+def total(terms: Enclosure, weights: Array | float = 1.0) -> Enclosure:
+    """The weighted sum of non-negative terms, over all axes but the first."""
+    low, value, high = (add((weights * end).reshape(len(end), -1)) for end in terms)
+    return Enclosure(low * (1 - SUMMATION), value, high * (1 + SUMMATION))
+
+
+def add(terms: Array) -> Array:
+    """The sum over the last axis, within `SUMMATION` of the sum of the terms' sizes."""
+    result: Array = np.ascontiguousarray(terms).sum(axis=-1)
+    return result

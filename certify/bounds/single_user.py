@@ -1,43 +1,22 @@
-"""The bracket on single-user capacity.
-
-A point is `{"factor": F}`, standing for the covariance `F F'`. A dual holds the multipliers of
-the budgets, under the budgets' names.
-"""
+"""The bracket on single-user capacity. Points and duals are those of `downlink`."""
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
-from certify.bounds.budgets import Budgets
-from certify.bounds.covariances import factorise
-from certify.bounds.rounding import Enclosure, log_det, norm, slack
+from certify.bounds.downlink import priced_channel, repair, screen
+from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
 from certify.bounds.whitening import whiten
 
-
-def budgets(problem: SingleUser) -> Budgets:
-    """The budgets on the transmit antennas."""
-    return Budgets(problem.power, problem.antenna_power, "antenna_power", problem.channel.shape[-1])
-
-
-def screen(problem: SingleUser, candidate: Arrays) -> tuple[Arrays, Arrays]:
-    """The point behind a finite covariance, and its violations."""
-    limits = budgets(problem)
-    factor, violations = factorise(candidate["covariance"], limits.scale)
-    used = np.diagonal(candidate["covariance"], 0, 1, 2).real
-    return {"factor": factor}, violations | limits.violations(used)
-
-
-def repair(problem: SingleUser, point: Arrays) -> list[Arrays]:
-    """The point, scaled down into the budgets."""
-    factor = point["factor"]
-    shrinkages = budgets(problem).shrinkages((np.abs(factor) ** 2).sum(axis=2), factor.shape[2])
-    return [{"factor": factor * shrinkage[:, :, None]} for shrinkage in shrinkages]
+__all__ = ["bound", "objective", "repair", "screen"]
 
 
 def objective(problem: SingleUser, point: Arrays) -> Enclosure:
-    """The rate in nats."""
-    channel, condition = whiten(problem.channel, problem.noise, problem.noise_covariance)
-    return log_det(channel, point["factor"], condition)
+    """The rate in nats, summed over the tones."""
+    channel, condition = whiten(problem._blocks())
+    factor = point["factor"]
+    relative = slack(*channel.shape[3:], factor.shape[4]) * condition[:, None, None]
+    return total(log_det(channel @ factor, relative * norm(np.abs(channel) @ np.abs(factor))))
 
 
 def bound(problem: SingleUser, dual: Arrays) -> Array:
@@ -47,12 +26,11 @@ def bound(problem: SingleUser, dual: Arrays) -> Array:
     `t + sum over g > t of (log(g/t) - 1 + t/g)` for any `t > 0`. The choice of `t` below is the
     inverse water level; an error in it could only loosen the bound.
     """
-    channel, condition = whiten(problem.channel, problem.noise, problem.noise_covariance)
-    priced, usable = budgets(problem).priced_channel(channel, dual)
-    relative = slack(*channel.shape[1:])
-    error = relative * condition * norm(priced)
-    gains = (np.linalg.svd(priced, compute_uv=False) + error[:, None]) ** 2
-    silent = error == 0
+    priced, error, _, usable = priced_channel(problem, dual)
+    gains = (np.linalg.svd(priced, compute_uv=False) + error[..., None]) ** 2
+    gains = np.sort(gains.reshape(len(gains), -1), axis=1)[:, ::-1]
+    relative = slack(gains.shape[1])
+    silent = gains[:, 0] == 0
     gains[silent] = 1
     with np.errstate(divide="ignore", over="ignore"):
         filled = np.arange(1, gains.shape[1] + 1) / (1 + np.cumsum(1 / gains, axis=1))

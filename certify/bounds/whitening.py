@@ -3,17 +3,29 @@
 import numpy as np
 
 from baselines.problems.base import Array
+from baselines.problems.mimo import Blocks
 
 
-def whiten(channel: Array, variances: Array | None, covariance: Array | None) -> tuple[Array, Array]:
-    """The channel that a whitening receiver sees, and the condition number of that step.
+def whiten(blocks: Blocks) -> tuple[Array, Array]:
+    """The channels that whitening receivers see, and each instance's condition number for that."""
+    if blocks.variances is not None:
+        return blocks.channel / np.sqrt(blocks.variances)[..., None], np.ones(len(blocks.channel))
+    deviations, correlation = _standardised(blocks)
+    white = np.linalg.solve(np.linalg.cholesky(correlation), blocks.channel / deviations)
+    return white, np.linalg.cond(correlation).max(axis=(1, 2))
 
-    `variances` has shape (..., rx) and `covariance` (..., rx, rx); one of them is None.
-    """
-    if covariance is None:
-        assert variances is not None
-        return channel / np.sqrt(variances)[..., None], np.ones(channel.shape[:-2])
-    deviations = np.sqrt(np.diagonal(covariance, 0, -2, -1).real)[..., None]
-    correlation = covariance / deviations / deviations.mT
-    white = np.linalg.solve(np.linalg.cholesky(correlation), channel / deviations)
-    return white, np.linalg.cond(correlation)
+
+def whiten_uplink(blocks: Blocks, factor: Array) -> Array:
+    """Factors of dual uplink covariances, for the channels that `whiten` returns."""
+    if blocks.variances is not None:
+        white: Array = factor * np.sqrt(blocks.variances)[..., None]
+        return white
+    deviations, correlation = _standardised(blocks)
+    white = np.linalg.cholesky(correlation).conj().mT @ (deviations * factor)
+    return white
+
+
+def _standardised(blocks: Blocks) -> tuple[Array, Array]:
+    assert blocks.covariance is not None
+    deviations = np.sqrt(np.diagonal(blocks.covariance, 0, -2, -1).real)[..., None]
+    return deviations, blocks.covariance / deviations / deviations.mT

@@ -1,0 +1,147 @@
+"""What the three MIMO problems share: budgets, tones and a common view of their channels."""
+
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.problems import validation
+from baselines.problems.base import Array, Axes, Problem
+from baselines.problems.errors import InputError
+
+
+class Blocks(NamedTuple):
+    """Views with the leading axes (instances, tones, users). One of the noises is None."""
+
+    channel: Array
+    variances: Array | None
+    covariance: Array | None
+
+
+class Mimo(Problem):
+    """A problem over covariances, on one carrier or on several tones that share the budgets."""
+
+    power: Array | None
+    noise: Array | None
+    noise_covariance: Array | None
+    tones: int | None
+    """How many tones share the budgets, or None if no axis was marked."""
+
+    def _freeze_tones(self, axes: Axes, tone_axis: Any, **fields: Any) -> None:
+        """`_freeze`, after moving the tones of the channel and the noise behind the batch axes."""
+        if tone_axis is None:
+            self._freeze(axes, tones=None, **fields)
+            return
+        name = next(iter(axes))
+        shape = fields[name].shape
+        leading = shape[: -len(axes[name])]
+        axis = tone_position(tone_axis, shape, axes[name])
+        axes = dict(axes)
+        for field in (name, "noise", "noise_covariance"):
+            if (array := fields[field]) is not None:
+                try:
+                    array = np.broadcast_to(array, leading + array.shape[-len(axes[field]) :])
+                except ValueError:
+                    raise InputError(
+                        f"{field} has shape {array.shape}, which does not broadcast over the "
+                        f"leading axes {leading} of {name}."
+                    ) from None
+                fields[field] = np.moveaxis(array, axis, len(leading) - 1)
+            axes[field] = ("tone", *axes[field])
+        self._freeze(axes, tones=leading[axis], **fields)
+
+    def _toned(self, array: Array) -> Array:
+        """An array of a flat problem, with a tone axis even if the problem has none."""
+        return array[:, None] if self.tones is None else array
+
+    def _blocks(self) -> Blocks:
+        """The channel and the noise of a flat problem."""
+        raise NotImplementedError
+
+    def _one_receiver(self, channel: Array) -> Blocks:
+        variances, covariance = (
+            None if noise is None else self._toned(noise)[:, :, None]
+            for noise in (self.noise, self.noise_covariance)
+        )
+        return Blocks(channel, variances, covariance)
+
+    def _weights(self) -> Array:
+        """The weights of a flat problem, of shape (instances, users)."""
+        raise NotImplementedError
+
+    def _describe_budgets(self) -> str:
+        names = [name for name in self._arrays() if name.endswith("power")]
+        names += ["limits"] * ("limit_bounds" in self._arrays())
+        return ("" if self.tones is None else f"{self.tones} tones, ") + " and ".join(names)
+
+
+def tone_position(tone_axis: Any, shape: tuple[int, ...], trailing: tuple[str, ...]) -> int:
+    """`tone_axis` counted from the front, if it is one of the leading axes of `shape`."""
+    leading = len(shape) - len(trailing)
+    if isinstance(tone_axis, Integral) and not isinstance(tone_axis, bool):
+        axis = int(tone_axis) + (len(shape) if int(tone_axis) < 0 else 0)
+        if 0 <= axis < leading:
+            return axis
+    raise InputError(
+        f"tone_axis must be one of the {leading} axes before ({', '.join(trailing)}) in the "
+        f"shape {shape}; got {tone_axis!r}."
+    )
+
+
+class Downlink(Mimo):
+    """One transmitter, whose budgets all have the form `tr(A S) <= b`."""
+
+    antenna_power: Array | None
+    limit_matrices: Array | None
+    limit_bounds: Array | None
+
+
+DOWNLINK_AXES: Axes = {
+    "power": (),
+    "antenna_power": ("tx",),
+    "limit_matrices": ("limit", "tx", "tx"),
+    "limit_bounds": ("limit",),
+}
+
+
+def downlink_budgets(power: Any, antenna_power: Any, limits: Any, tx: int) -> dict[str, Any]:
+    """The fields of `Downlink`."""
+    matrices = bounds = None
+    if limits is not None:
+        matrices, bounds = _limits(limits, tx, alone=power is None and antenna_power is None)
+    elif power is None and antenna_power is None:
+        raise InputError("No budget: give power (the total), antenna_power (for each), or both.")
+    return {
+        **budget_fields(power, "antenna_power", antenna_power, tx, "transmit antenna"),
+        "limit_matrices": matrices,
+        "limit_bounds": bounds,
+    }
+
+
+def budget_fields(power: Any, name: str, each: Any, size: int, item: str) -> dict[str, Any]:
+    """A total budget and a budget called `name` for each `item`, where given."""
+    return {
+        "power": None if power is None else validation.amounts("power", power),
+        name: None if each is None else validation.one_each(name, each, size, item),
+    }
+
+
+def _limits(limits: Any, tx: int, alone: bool) -> tuple[Array, Array]:
+    matrices, bounds = validation.pair("limits", limits, "tr(A[j] S) <= b[j]")
+    matrices, least = validation.hermitian("A of limits", matrices, tx, ("tx", "tx"))
+    if least < -1e-12 * tx:
+        raise InputError(
+            "A of limits must be positive semidefinite; scaled to a unit diagonal, its smallest "
+            f"eigenvalue is {least:.3g}."
+        )
+    matrices = matrices[None] if matrices.ndim == 2 else matrices
+    # Rounding leaves no covariance exactly in a null space, so a zero bound cannot be checked.
+    bounds = validation.one_each("b of limits", bounds, matrices.shape[-3], "matrix", positive=True)
+    if alone:
+        traces = np.trace(matrices, 0, -2, -1).real[..., None, None]
+        together = (matrices / np.where(traces > 0, traces, 1)).sum(axis=-3)
+        if validation.hermitian("limits", together, tx, ("tx", "tx"))[1] <= 1e-12 * tx:
+            raise InputError(
+                "limits leave the power in some direction unbounded; add power or antenna_power."
+            )
+    return matrices, bounds

@@ -1,0 +1,180 @@
+"""The saddle-point inequalities of the minimax program, through both best responses.
+
+The program is `min_Q max_S f(Q, S)` with `f = sum_j d_j log|Phi_j| - w_K log|Q|`, over uplink
+covariances whose power, and noise whose cost, are those of the given noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.cell import Cell, dual_uplink
+from baselines.iterative.interior_point import solve_cell
+from baselines.linalg import ratio, row_power, square, whiten
+from baselines.placement import placements
+from baselines.pricing import budget_rows, join_prices, noise_response, price, start_multipliers
+from baselines.problems.base import Array, Arrays, Problem, count, flatten
+from baselines.problems.errors import InputError
+from baselines.problems.mimo import Downlink
+from baselines.proposal import Limits
+from baselines.uplink import Uplink
+from certify._display import Printable, Table, tally, unflatten
+from certify.bounds import downlink
+from certify.bounds.rounding import slack
+from certify.bounds.verdict import Verdict
+
+METHODS = ("auto", "closed-form", "cvxpy")
+
+
+@dataclass(frozen=True, repr=False)
+class Saddle(Printable):
+    """What each side could gain by leaving a pair (uplink covariances, noise), in nats.
+
+    A side's true gain lies between its `gain`, which a response achieves, and its `gain_bound`,
+    which the tangent plane at that response allows. The verdict is "optimal" if both bounds are
+    within tolerance, so that the pair is a saddle point, and "suboptimal" if a gain is beyond it.
+    """
+
+    verdict: Any
+    value: Any
+    uplink_gain: Any
+    uplink_gain_bound: Any
+    noise_gain: Any
+    noise_gain_bound: Any
+
+    @property
+    def lower(self) -> Any:
+        """No noise holds these covariances below this, so capacity is at least this."""
+        return self.value - self.noise_gain_bound
+
+    @property
+    def upper(self) -> Any:
+        """No covariances earn more under this noise, so capacity is at most this."""
+        return self.value + self.uplink_gain_bound
+
+    @property
+    def ok(self) -> bool:
+        """Whether every instance is a saddle point within tolerance."""
+        return bool(np.all(self.verdict == Verdict.OPTIMAL))
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _table(self) -> Table:
+        def span(low: Any, high: Any) -> str:
+            return f"{np.max(low):.2g} to {np.max(high):.2g} nats"
+
+        rows = [
+            ("verdict", tally(self.verdict)),
+            ("value", f"{np.mean(self.value):.9g} nats"),
+            ("the uplink could gain", span(self.uplink_gain, self.uplink_gain_bound)),
+            ("the noise could gain", span(self.noise_gain, self.noise_gain_bound)),
+        ]
+        batch = " (mean value, largest gains)" if np.ndim(self.value) else ""
+        return Table(f"Saddle-point test{batch}", rows)
+
+
+def examine(
+    problem: Problem,
+    pair: Arrays,
+    excess: Array,
+    rtol: float,
+    atol: float,
+    method: str = "auto",
+    **options: Any,
+) -> Saddle:
+    """Test the pair that a flat dual holds. `excess` is what is already known to be wrong with it."""
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
+    if options and method != "cvxpy":
+        raise InputError(f"{next(iter(options))} is an option of method='cvxpy' alone.")
+    flat = flatten(problem)
+    assert isinstance(flat, Downlink)
+    cost = downlink.budgets(flat).prices(pair)[1]
+    if flat.limit_bounds is not None:
+        cost = cost + np.vecdot(pair["limits"], flat.limit_bounds)
+    spent = row_power(whiten(flat._blocks(), pair["uplink"], power=0.5)).sum(axis=(1, 2, 3))
+    excess = np.maximum(excess, np.where(spent > 0, ratio(spent, cost, np.inf), 0) - 1 - 1e-14)
+
+    figures = np.zeros((5, count(problem)))
+    responses = _responses(method, Limits(max(rtol / 100, 1e-12)), options)
+    for place in placements(flat, pair):
+        if not place.empty:
+            figures[:, place.instances] = _gains(place.cell, cost[place.instances], *responses)
+    value, up, up_bound, down, down_bound = figures
+    tolerance, rounding = atol + rtol * (value - down_bound), slack(100) * value
+    verdict = np.select(
+        [
+            ~(excess <= rtol),
+            np.maximum(up_bound, down_bound) + rounding <= tolerance,
+            np.maximum(up, down) - rounding > atol + rtol * (value + up_bound),
+        ],
+        [Verdict.INFEASIBLE.value, Verdict.OPTIMAL.value, Verdict.SUBOPTIMAL.value],
+        Verdict.INCONCLUSIVE.value,
+    )
+    shaped = [unflatten(array, problem.batch_shape) for array in (verdict, *figures)]
+    return Saddle(shaped[0] if problem.batch_shape else Verdict(shaped[0]), *shaped[1:])
+
+
+UplinkResponse = Callable[[Cell], Array]
+NoiseResponse = Callable[[Cell, Array, Array, Array], Array]
+
+
+def _responses(
+    method: str, limits: Limits, options: dict[str, Any]
+) -> tuple[UplinkResponse | None, NoiseResponse | None]:
+    if method == "closed-form":
+        return None, None
+    if method == "auto":
+        return (
+            lambda cell: solve_cell(cell, limits).point["factor"],
+            lambda cell, lam, factor, cost: noise_response(cell, lam, factor, cost, limits.rtol),
+        )
+    from baselines.conic import log_det_uplink
+    from baselines.conic import noise_response as twin_response
+    from baselines.conic.runner import make_twin
+
+    twin = make_twin(limits, options)
+    return (
+        lambda cell: square(log_det_uplink.solve_cell(cell, twin).point["factor"]),
+        lambda cell, lam, factor, cost: twin_response.respond(cell, lam, factor, cost, twin),
+    )
+
+
+def _gains(
+    cell: Cell, cost: Array, best_uplink: UplinkResponse | None, best_noise: NoiseResponse | None
+) -> Array:
+    """The value, and each side's gain and bound on it."""
+    factor, weights = cell.start_uplink, cell.weights
+    assert factor is not None
+    assert cell.start_prices is not None
+    rows, bounds = budget_rows(cell)
+    prices = join_prices(cell, cell.start_prices, cell.start_limits)
+    if cell.limits is None and (prices <= 0).any():
+        raise InputError("noise must be positive on every antenna that has a budget and is heard.")
+    priced = price(cell, prices)
+    here = Uplink(priced.channel, weights, factor)
+    inner = dual_uplink(priced.channel, weights, cost)
+    high, ceiling = here.value, here.bound(inner.budgets)
+    if best_uplink is not None:
+        there = Uplink(priced.channel, weights, best_uplink(inner))
+        high, ceiling = (
+            np.maximum(high, there.value),
+            np.minimum(ceiling, there.bound(inner.budgets)),
+        )
+
+    noises = [prices]
+    if best_noise is not None:
+        noises.append(best_noise(cell, start_multipliers(cell), factor, cost) @ rows)
+    low, floor = here.value, np.zeros(len(cell))
+    for noise in noises:
+        priced = price(cell, noise)
+        there = Uplink(priced.channel, weights, factor)
+        load = there.downlink_power(priced.probes) @ rows.T / bounds
+        low = np.minimum(low, there.value)
+        floor = np.maximum(floor, there.value + there.slope - cost * load.max(axis=1))
+    return np.array(
+        [here.value, high - here.value, ceiling - here.value, here.value - low, here.value - floor]
+    )

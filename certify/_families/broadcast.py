@@ -1,0 +1,152 @@
+"""Broadcast answers: a covariance or a precoder for each user, and an encoding order."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from baselines.linalg import gram
+from baselines.placement import blank, encoding_order, problem_dual, whole_cell
+from baselines.problems.base import Array, Arrays, flatten
+from baselines.problems.errors import InputError
+from baselines.problems.multi_user import Broadcast
+from baselines.uplink import top_gains
+from certify._diagnostics.kkt import cone_residuals, level_spread
+from certify._families.base import flat_array
+from certify._families.downlink import (
+    DownlinkCertificate,
+    budget_slackness,
+    even_dual,
+    noise_roots,
+    own_uplink,
+)
+from certify._families.mimo import MimoFamily, tone_shape, read_blocks, show, show_covariances
+from certify._families.multi_user import RatesCertificate, RatesSolution, uplink_gradient
+from certify.bounds import broadcast, downlink
+from certify.bounds.rounding import Enclosure
+
+
+def read_order(problem: Broadcast, order: Any) -> Array:
+    """An encoding order for each instance; by default, the best one."""
+    if order is None:
+        return encoding_order(flatten(problem).weights)
+    users = len(problem.antennas)
+    array = flat_array(problem, "order", order, (users,), real=True)
+    if (np.sort(array, axis=1) != np.arange(users)).any():
+        raise InputError(f"order must list each of the users 0 to {users - 1} once; got {order!r}.")
+    return array.astype(int)
+
+
+class BroadcastCertificate(RatesCertificate, DownlinkCertificate):
+    """The verdict is on the dirty-paper rates. The same point is also rated as linear precoding."""
+
+    def _rates(self, dirty_paper: bool = True) -> Enclosure:
+        flat = self._evidence.problem
+        assert isinstance(flat, Broadcast)
+        rates = broadcast.rates(flat, self._evidence.point, dirty_paper=dirty_paper)
+        return Enclosure(*np.sum(rates, axis=2))
+
+    @functools.cached_property
+    def linear_rates(self) -> Any:
+        """Each user's rate in nats without dirty-paper coding, hearing all the others."""
+        return self._shaped(
+            np.where(np.isnan(self._value)[:, None], np.nan, self._rates(False).value)
+        )
+
+    @property
+    def linear_value(self) -> Any:
+        """The weighted sum of `linear_rates`."""
+        assert isinstance(self.problem, Broadcast)
+        return np.vecdot(self.problem.weights, self.linear_rates)
+
+    @property
+    def linear_gap(self) -> Any:
+        """The most by which `linear_value` can fall short of capacity."""
+        return self.upper - self.linear_value
+
+    @property
+    def better_order(self) -> Any:
+        """The encoding order that goes with `better`."""
+        return None if self.better is None else self._shaped(self._evidence.best["order"])
+
+    def _rows(self) -> list[tuple[str, str]]:
+        value, gap = np.mean(self.linear_value), np.mean(self.linear_gap)
+        linear = f"{value:.7g} nats without dirty-paper coding, at most {gap:.3g} below capacity"
+        return [*super()._rows(), ("as linear", linear)]
+
+    def _fields(self) -> dict[str, Any]:
+        names = ("linear_rates", "linear_value", "linear_gap")
+        return super()._fields() | {name: getattr(self, name) for name in names}
+
+
+class BroadcastSolution(RatesSolution):
+    """`x` holds the downlink covariances, of shape (..., users, tx, tx)."""
+
+    problem: Broadcast
+
+    @property
+    def precoders(self) -> Any:
+        """Factors `F` of the covariances `x = F F'`, of shape (..., users, tx, streams)."""
+        return show(self.problem, self._evidence.point["factor"])
+
+    @property
+    def order(self) -> Any:
+        """The users as they are encoded. Each hears only those that come after it."""
+        return self._shaped(self._evidence.point["order"])
+
+    @functools.cached_property
+    def uplink_covariances(self) -> Any:
+        """The dual uplink's covariances, which with `uplink_noise` give the upper bound."""
+        return show_covariances(self.problem, self._evidence.dual["uplink"])
+
+    @property
+    def uplink_noise(self) -> Any:
+        """The dual uplink's noise on each antenna. `limits` add `dual["limits"] @ A` to it."""
+        flat = self._evidence.problem
+        assert isinstance(flat, Broadcast)
+        return self._shaped(downlink.budgets(flat).prices(self._evidence.dual)[0])
+
+    def _fields(self) -> dict[str, Any]:
+        names = ("order", "precoders", "uplink_covariances", "uplink_noise")
+        return super()._fields() | {name: getattr(self, name) for name in names}
+
+
+class BroadcastFamily(MimoFamily):
+    core = broadcast
+    certificate = BroadcastCertificate
+    solution = BroadcastSolution
+    reading_options = ("precoders", "order")
+
+    def candidate(
+        self, problem: Broadcast, x: Any, precoders: bool = False, order: Any = None
+    ) -> Arrays:
+        blocks = read_blocks(problem, "x", x, problem.channels.shape[-1], square=not precoders)
+        return {
+            "factor" if precoders else "covariance": blocks,
+            "order": read_order(problem, order),
+        }
+
+    def present(self, problem: Broadcast, point: Arrays) -> Any:
+        return show(problem, gram(point["factor"]))
+
+    def x_shape(self, problem: Broadcast) -> tuple[int, ...]:
+        return (*tone_shape(problem), len(problem.antennas), *problem.channels.shape[-1:] * 2)
+
+    def guess_dual(self, flat: Broadcast, point: Arrays) -> Arrays:
+        """The point's own uplink under even prices, which are right for a total budget."""
+        cell = whole_cell(flat)
+        dual = even_dual(cell) | {"uplink": blank(cell)[1]["uplink"]}
+        channel, factor = own_uplink(flat, point, problem_dual(flat, dual))
+        level = top_gains(uplink_gradient(channel, flat.weights, factor)).max(axis=1)
+        dual = {name: prices * level[:, None] for name, prices in even_dual(cell).items()}
+        return problem_dual(flat, dual | {"uplink": (factor.T * np.sqrt(level)).T})
+
+    def kkt(self, flat: Broadcast, point: Arrays, dual: Arrays) -> Arrays:
+        """Those of the minimax program, at the dual's noise and the point's own uplink."""
+        channel, factor = own_uplink(flat, point, dual)
+        gradient, cost = uplink_gradient(channel, flat.weights, factor), noise_roots(flat, dual)[2]
+        return (
+            cone_residuals(gradient, factor, cost)
+            | budget_slackness(flat, point["factor"], dual, cost)
+            | level_spread(gradient, factor, cost)
+        )

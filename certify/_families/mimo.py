@@ -1,0 +1,84 @@
+"""What the families of covariance problems share: tones, users of different sizes, duals."""
+
+from typing import Any
+
+from baselines.linalg import gram
+from baselines.problems import validation
+from baselines.problems.base import Array, Arrays
+from baselines.problems.errors import InputError
+from baselines.problems.mimo import Mimo
+from baselines.problems.multi_user import MultiUser
+from certify._display import unflatten
+from certify._families.base import Family, Shape, flat_array
+
+
+def tone_shape(problem: Mimo) -> tuple[int, ...]:
+    """The axes that stand between the batch and an answer's own."""
+    return () if problem.tones is None else (problem.tones,)
+
+
+def read_blocks(
+    problem: Mimo, name: str, value: Any, rows: int | tuple[int, ...], *, square: bool = True
+) -> Array:
+    """A user's matrices as one array of shape (instances, tones, users, rows, columns).
+
+    `rows` is their size, or each user's. They come stacked, or as a list with one for each user.
+    """
+    users = (len(problem.antennas),) if isinstance(problem, MultiUser) else ()
+    sizes = (rows,) * (users or (1,))[0] if isinstance(rows, int) else rows
+    arrays = validation.per_user(name, value) if users else None
+    if arrays is not None:
+        if len(arrays) != len(sizes):
+            raise InputError(f"{name} has {len(arrays)} matrices, for {len(sizes)} users.")
+        for user, (array, size) in enumerate(zip(arrays, sizes, strict=True)):
+            if array.shape[-2] != size or (square and array.shape[-1] != size):
+                wanted = f"(..., {size}, {size if square else 'streams'})"
+                raise InputError(
+                    f"{name}[{user}]: user {user} needs shape {wanted}; got {array.shape}."
+                )
+        value = validation.stack_users(name, arrays)
+    shape = (*tone_shape(problem), *users, max(sizes), max(sizes) if square else None)
+    array = flat_array(problem, name, value, shape)
+    return array.reshape(len(array), problem.tones or 1, len(sizes), *array.shape[-2:])
+
+
+def show(problem: Mimo, array: Array) -> Any:
+    """An array with the axes (instances, tones, ...) as the user sees it."""
+    return unflatten(array[:, 0] if problem.tones is None else array, problem.batch_shape)
+
+
+def show_covariances(problem: MultiUser, factor: Array) -> Any:
+    """Covariances on the users' own antennas: stacked, or a list if their sizes differ."""
+    stacked = show(problem, gram(factor))
+    if len(set(problem.antennas)) == 1:
+        return stacked
+    return [stacked[..., user, :size, :size] for user, size in enumerate(problem.antennas)]
+
+
+class MimoFamily(Family):
+    def dual_shapes(self, problem: Mimo) -> dict[str, Shape]:
+        arrays, depth = problem._arrays(), len(problem.batch_shape)
+        names = {name: name for name in ("power", "antenna_power", "user_power")}
+        shapes: dict[str, Shape] = {
+            key: arrays[name].shape[depth:]
+            for key, name in (names | {"limits": "limit_bounds"}).items()
+            if name in arrays
+        }
+        if isinstance(problem, MultiUser):
+            shapes["uplink"] = (
+                *tone_shape(problem),
+                len(problem.antennas),
+                max(problem.antennas),
+                None,
+            )
+        return shapes
+
+    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+        arrays = super().read_dual(problem, dual)
+        return (
+            arrays | {"uplink": problem._toned(arrays["uplink"])} if "uplink" in arrays else arrays
+        )
+
+    def show_dual(self, problem: Any, dual: Arrays) -> dict[str, Any]:
+        shown = super().show_dual(problem, dual)
+        return shown | {"uplink": show(problem, dual["uplink"])} if "uplink" in dual else shown

@@ -1,0 +1,61 @@
+"""The bracket on the weighted sum capacity of a downlink.
+
+Points and duals are those of `downlink`, with one more array each. A point's `order` lists the
+users as they are encoded; each hears those after it. A dual's `uplink` holds factors of the dual
+uplink's covariances.
+"""
+
+import numpy as np
+
+from baselines.problems.base import Array, Arrays
+from baselines.problems.multi_user import Broadcast
+from certify.bounds.downlink import priced_channel, repair, screen
+from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
+from certify.bounds.uplink import senders, tangent
+from certify.bounds.whitening import whiten, whiten_uplink
+
+__all__ = ["bound", "objective", "rates", "repair", "screen"]
+
+
+def rates(problem: Broadcast, point: Arrays, *, dirty_paper: bool = True) -> Enclosure:
+    """Each user's rate on each tone. Without dirty-paper coding, each hears all the others."""
+    channel, condition = whiten(problem._blocks())
+    size, tones, users, rx, tx = channel.shape
+    factor, result = point["factor"], np.zeros((3, size, tones, users))
+    served = senders(factor)
+    if not served.size:
+        return Enclosure(*result)
+    owner, column = np.nonzero((factor != 0).any(axis=(0, 1, 3)))
+    beams = np.moveaxis(factor[:, :, owner, :, column], 0, -1)[:, :, None]
+    received = channel[:, :, served] @ beams
+    magnitude = np.abs(channel[:, :, served]) @ np.abs(beams)
+    relative = slack(rx, tx, len(owner)) * condition[:, None, None]
+
+    own = owner == served[:, None]
+    position = np.argsort(point["order"], axis=1)
+    later = position[:, None, owner] > position[:, served, None]
+    others = later if dirty_paper else np.broadcast_to(~own, later.shape)
+    full, interference = (
+        log_det(received * mask, relative * norm(magnitude * mask))
+        for mask in ((others | own)[:, None, :, None], others[:, None, :, None])
+    )
+    rounding = slack(rx) * full.high
+    low = np.maximum(full.low - interference.high - rounding, 0)  # no rate is negative
+    high = full.high - interference.low + rounding
+    result[..., served] = low, np.maximum(full.value - interference.value, 0), high
+    return Enclosure(*result)
+
+
+def objective(problem: Broadcast, point: Arrays) -> Enclosure:
+    """The weighted sum of the dirty-paper rates of the downlink covariances themselves."""
+    return total(rates(problem, point), problem.weights[:, None])
+
+
+def bound(problem: Broadcast, dual: Arrays) -> Array:
+    """An upper bound, from the uplink that is dual to the one budget `tr(Q S) <= cost`."""
+    priced, error, cost, usable = priced_channel(problem, dual)
+    with np.errstate(all="ignore"):
+        factor = whiten_uplink(problem._blocks(), dual["uplink"])
+        factor = factor / np.sqrt(cost).reshape(-1, 1, 1, 1, 1)
+    offset, gains = tangent(priced, error, problem.weights, factor)
+    return np.where(usable, offset + gains.max(axis=1), np.inf)

@@ -1,0 +1,64 @@
+"""The tangent bound on a weighted sum of uplink rates, for `MultipleAccess` and `Broadcast`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines.problems.base import Array
+from certify.bounds.rounding import norm, slack
+
+
+def levels(weights: Array, sending: Array) -> Iterator[tuple[Array, Array]]:
+    """The intervals `(low, high]` of `t` over which the senders with `weight >= t` stay the same.
+
+    The weighted sum rate is the integral over `t` of the sum rate of the users with `weight >= t`.
+    """
+    edges = np.hstack([0 * weights[:, :1], weights[:, sending], weights.max(axis=1)[:, None]])
+    edges = np.sort(edges, axis=1)
+    for j in np.flatnonzero((edges[:, 1:] > edges[:, :-1]).any(axis=0)):
+        yield edges[:, j, None], edges[:, j + 1, None]
+
+
+def senders(factor: Array) -> Array:
+    """The users whose factor is not zero in every instance."""
+    return np.flatnonzero((factor != 0).any(axis=(0, 1, 3, 4)))
+
+
+def tangent(channel: Array, error: Array, weights: Array, factor: Array) -> tuple[Array, Array]:
+    """`offset` and `gains` such that any covariances `S` earn at most `offset + gains . tr S`.
+
+    User k adds `G_k' S_k G_k` to the received covariance `Phi`. `channel` holds the `G_k`, of shape
+    (instances, tones, users, rows, n), each known to within `error`. For every `Psi > 0`,
+    `log|Phi| <= tr(Psi Phi) - log|Psi| - n`. `factor` only serves to choose `Psi = Phi^-1`, as
+    `V diag(1 / (1 + s^2)) V'`, so nothing depends on its being right.
+    """
+    size, tones, users, rows, n = channel.shape
+    error = error + slack(rows, n) * norm(channel)
+    if users * rows < n:  # the users span fewer dimensions than there are antennas
+        stacked = channel.reshape(size, tones, -1, n)
+        n = users * rows
+        channel = (
+            np.linalg.qr(stacked.conj().mT, mode="r").conj().mT.reshape(size, tones, users, rows, n)
+        )
+    sending = senders(factor)
+    with np.errstate(all="ignore"):
+        signal = factor[:, :, sending].conj().mT @ channel[:, :, sending]
+    signal = np.where(np.abs(signal) < 1e140, signal, 0)
+
+    offset, gross = np.zeros(size), np.zeros(size)
+    gradient = np.zeros((size, tones, users, rows, rows), complex)
+    for low, high in levels(weights, sending):
+        members = signal * (weights[:, sending] >= high)[:, None, :, None, None]
+        padded = [members.reshape(size, tones, -1, n), np.zeros((size, tones, n, n))]
+        _, values, right = np.linalg.svd(np.concatenate(padded, axis=2), full_matrices=False)
+        snr = values**2
+        gross += ((high - low) * np.log1p(snr).sum(axis=2)).sum(axis=1)
+        offset += ((high - low) * (np.log1p(snr) - snr / (1 + snr)).sum(axis=2)).sum(axis=1)
+        heard = channel @ (right.conj().mT / np.sqrt(1 + snr)[:, :, None, :])[:, :, None]
+        share = np.clip(weights - low, 0, high - low)[:, None, :, None, None]
+        gradient += share * (heard @ heard.conj().mT)
+
+    largest = np.abs(np.linalg.eigvalsh(gradient)).max(axis=3)
+    gains = (np.sqrt(largest) + np.sqrt(weights)[:, None] * error) ** 2
+    relative = slack(tones, len(sending), rows, n)
+    return offset + relative * gross, gains.max(axis=1) * (1 + relative)
