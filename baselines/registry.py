@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from baselines.problems import subchannels as water
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError, NotApplicableError
 from baselines.problems.multi_user import Broadcast, MultipleAccess
@@ -72,6 +73,15 @@ class Method:
             raise NotApplicableError(f"Method {self.name!r} does not apply: {reason}. Try 'auto'.")
 
 
+def _water_methods(module: str, exact: str, bisection: str) -> list[Method]:
+    return [
+        Method("auto", f"iterative.{module}", exact),
+        Method("waterfilling", f"iterative.{module}", exact),
+        Method("bisection", "iterative.bisection", bisection),
+        Method("cvxpy", "conic.subchannels"),
+    ]
+
+
 _INTERIOR_POINT = Method("interior-point", "iterative.interior_point")
 _TOTAL_BUDGET = [
     Method("jindal-original", "iterative.sum_power", "original"),
@@ -111,6 +121,13 @@ REGISTRY: dict[type[Problem], list[Method]] = {
         *_TOTAL_BUDGET,
         Method("cvxpy", "conic.log_det_uplink"),
     ],
+    water.ParallelChannels: _water_methods("one_level", "budgeted", "one_level"),
+    water.SumMse: _water_methods("one_level", "budgeted", "one_level"),
+    water.MinPower: _water_methods("one_level", "least_power", "least_power"),
+    water.ChernoffBer: _water_methods("one_level", "budgeted", "chernoff_ber"),
+    water.AverageBer: _water_methods("many_levels", "average_ber", "average_ber"),
+    water.MaxMse: _water_methods("many_levels", "max_mse", "max_mse"),
+    water.HarmonicSinr: _water_methods("many_levels", "harmonic_sinr", "harmonic_sinr"),
 }
 
 

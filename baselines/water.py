@@ -1,35 +1,136 @@
-"""The one water-filling kernel, which every solver shares."""
+"""The one water-filling kernel, which every solver shares.
+
+Powers have the form `widths * (level - floors)+`. A level is kept as the highest flooded floor and
+a depth above it. The powers then come from differences of floors, never from the level, so they
+add up to the budget even when that is far below the rounding of a floor.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from baselines.problems.base import Array
 
 
-def pour(floors: Array, amount: Array, widths: Array | None = None) -> tuple[Array, Array]:
-    """Find the level at which `sum widths * (level - floors)+ = amount`, over the last axis.
+class Basin:
+    """Floors along the last axis, in any order. An infinite floor takes no water.
 
-    Returns each term of the sum, and the level. An infinite floor takes no water; if all are
-    infinite, so is the level. The terms are built from differences of floors, never from the
-    level, so they add up to the amount even when it is far below the rounding of a floor.
+    A hypothesis of Palomar and Fonollosa's Algorithm 2 is the position `last` of the highest
+    flooded floor among the sorted `steps`. Each method here tests all hypotheses at once, and
+    returns that position and the depth.
     """
-    if widths is None:
-        steps = np.sort(floors, axis=-1)
-        surface = np.broadcast_to(np.arange(1.0, floors.shape[-1] + 1), floors.shape)
-    else:
-        order = np.argsort(floors, axis=-1)
-        steps = np.take_along_axis(floors, order, -1)
-        surface = np.cumsum(np.take_along_axis(widths, order, -1), axis=-1)
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        needed = np.zeros(floors.shape)
-        np.cumsum(surface[..., :-1] * np.diff(steps, axis=-1), axis=-1, out=needed[..., 1:])
-        last = (needed[..., 1:] < amount[..., None]).sum(axis=-1, keepdims=True)
-        top, spent, area = (np.take_along_axis(a, last, -1) for a in (steps, needed, surface))
-        depth = (amount[..., None] - spent) / area
-        terms = (top - floors + depth) * (1 if widths is None else widths)
-    return np.where((floors <= top) & (floors < np.inf), terms, 0), (top + depth)[..., 0]
+
+    def __init__(self, floors: Array, widths: Array | None = None) -> None:
+        self.floors, self.widths = floors, widths
+        if widths is None:
+            self.steps = np.sort(floors, axis=-1)
+            self.surface = np.arange(1.0, floors.shape[-1] + 1)
+        else:
+            order = np.argsort(floors, axis=-1)
+            self.steps = np.take_along_axis(floors, order, -1)
+            self.surface = np.take_along_axis(widths, order, -1).cumsum(axis=-1)
+        self.volume = np.zeros(floors.shape)
+        """What it takes to bring the water up to each step."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            rises = self.steps[..., 1:] - self.steps[..., :-1]
+            rises *= self.surface[..., :-1]
+            rises.cumsum(axis=-1, out=self.volume[..., 1:])
+        self._rows = np.arange(0, floors.size, floors.shape[-1]).reshape(floors.shape[:-1])
+
+    def at(self, array: Array, last: Array) -> Array:
+        """The entries of a sorted array at `last`."""
+        result: Array = array[last] if array.ndim == 1 else array.reshape(-1)[self._rows + last]
+        return result
+
+    def holding(self, amount: Array) -> tuple[Array, Array]:
+        """The water whose powers add up to `amount`."""
+        last = (self.volume[..., 1:] < amount[..., None]).sum(axis=-1)
+        return last, (amount - self.at(self.volume, last)) / self.at(self.surface, last)
+
+    def covering(self, covered: Array, exposed: Array) -> tuple[Array, Array]:
+        """The water with `sum (1 - floors / level)+ = covered`, for positive floors and no widths.
+
+        `exposed` is the number of finite floors less `covered`. Either may be tiny, so both are
+        given and the smaller one is used.
+        """
+        dry = np.isfinite(self.steps).sum(axis=-1, keepdims=True) - self.surface
+        sums, shallow = self.steps.cumsum(axis=-1), covered < exposed
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            flooded = np.where(
+                shallow[..., None],
+                self.volume < covered[..., None] * self.steps,
+                (sums > (exposed[..., None] - dry) * self.steps) & (dry >= 0),
+            )
+            last = (flooded[..., 1:] & (dry[..., 1:] >= 0)).sum(axis=-1)
+            top = self.at(self.steps, last)
+            depth = np.where(
+                shallow,
+                (covered * top - self.at(self.volume, last)) / (last + 1 - covered),
+                self.at(sums, last) / (exposed - self.at(dry, last)) - top,
+            )
+        return last, np.where(np.isfinite(top), np.maximum(depth, 0), 0)
+
+    def fill(self, last: Array, depth: Array) -> tuple[Array, Array]:
+        """The powers and the level. If every floor is infinite, so is the level."""
+        top = self.at(self.steps, last)
+        reference = np.where(top < np.inf, top, 0)[..., None]
+        with np.errstate(invalid="ignore", over="ignore"):
+            heights = reference - self.floors
+            powers = np.maximum(heights + depth[..., None], 0)
+            if self.widths is not None:
+                powers *= self.widths
+        powers[heights < 0] = 0
+        return powers, top + depth
+
+
+def pour(floors: Array, amount: Array, widths: Array | None = None) -> tuple[Array, Array]:
+    """The powers `widths * (level - floors)+` that add up to `amount`, and the level."""
+    basin = Basin(floors, widths)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return basin.fill(*basin.holding(amount))
 
 
 def waterfill(gains: Array, power: Array) -> tuple[Array, Array]:
     """The powers that maximise `sum log(1 + gains * x)` with `sum x = power`, and the level."""
     with np.errstate(divide="ignore", over="ignore"):
         return pour(1 / gains, power)
+
+
+Response = Callable[[Array], tuple[Array, Array, Array]]
+"""From a parameter to the powers, the levels, and the derivative of the powers' sum."""
+
+
+def spend(
+    respond: Response, budget: Array, guess: Array, low: Array, high: Array
+) -> tuple[Array, Array, Array]:
+    """Step 3 of Algorithm 1: the powers that spend the budget, their levels, and the parameter.
+
+    The powers rise with the parameter. Newton steps on the logarithm of their sum are kept inside
+    a bracket. Where that closes to rounding first, the two ends share what lies between them.
+    """
+    axes = None
+    parameter, stride = np.clip(guess, low, high), high - low
+    with np.errstate(all="ignore"):
+        for _ in range(400):
+            powers, levels, slope = respond(parameter)
+            axes = axes or tuple(range(1, powers.ndim))
+            spent = powers.sum(axis=axes)
+            miss = np.log(spent / budget)
+            met = (np.abs(miss) <= 1e-14) | (budget == 0)
+            low = np.where(met | (miss < 0), parameter, low)
+            high = np.where(met | ~(miss < 0), parameter, high)
+            if (high - low <= 5e-16 * np.maximum(np.abs(parameter), 1)).all():
+                break
+            step = -miss * spent / slope
+            trusted = (
+                (parameter + step > low) & (parameter + step < high) & (np.abs(step) <= stride)
+            )
+            step = np.where(trusted, step, (low + high) / 2 - parameter)
+            parameter, stride = parameter + step, 0.9 * np.abs(step)
+        if (low < high).any():
+            (below, _, _), (above, levels, _) = respond(low), respond(high)
+            short, over = budget - below.sum(axis=axes), above.sum(axis=axes) - budget
+            share = np.nan_to_num(short / (short + over), posinf=0, neginf=0).clip(0, 1)
+            powers = below + np.nan_to_num((above - below).T * share).T
+            spent = powers.sum(axis=axes)
+        return (powers.T * np.where(spent > 0, budget / spent, 0)).T, levels, high

@@ -5,9 +5,23 @@ including the package `baselines`, may change.
 """
 
 from baselines.problems.base import Problem
-from baselines.problems.errors import InputError, NotApplicableError, TooLargeError
+from baselines.problems.errors import (
+    InputError,
+    NotApplicableError,
+    TooLargeError,
+    UnattainableError,
+)
 from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
+from baselines.problems.subchannels import (
+    AverageBer,
+    ChernoffBer,
+    HarmonicSinr,
+    MaxMse,
+    MinPower,
+    ParallelChannels,
+    SumMse,
+)
 from baselines.proposal import Stop
 from certify._certificate import Certificate
 from certify._check import check
@@ -16,6 +30,7 @@ from certify._comparison import Comparison
 from certify._diagnostics.kkt import KKT
 from certify._diagnostics.saddle import Saddle
 from certify._duality import bc_to_mac, mac_to_bc, saddle_test
+from certify._engines import Filling, waterfill, waterfill_levels
 from certify._region import Region, region
 from certify._solution import Solution
 from certify._solve import NotCertifiedWarning, methods, solve

@@ -154,7 +154,8 @@ def propose(
 
     def run(chunk: Any) -> Proposal:
         own = options | {"start": take(options["start"], chunk)} if "start" in options else options
-        return method.run(flat if isinstance(chunk, slice) else flat[chunk], limits, **own)
+        with np.errstate(all="ignore"):  # whatever goes wrong in there, the verdict will say so
+            return method.run(flat if isinstance(chunk, slice) else flat[chunk], limits, **own)
 
     limits = replace(limits, finished=finished)
     return in_chunks(size, _CHUNK // next(iter(flat._arrays().values()))[0].size, run)

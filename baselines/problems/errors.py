@@ -11,3 +11,7 @@ class NotApplicableError(InputError):
 
 class TooLargeError(InputError):
     """The method would need more memory or time than it takes without being asked."""
+
+
+class UnattainableError(InputError):
+    """No allocation meets the problem's target. The message says what would be attainable."""

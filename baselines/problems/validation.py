@@ -132,7 +132,7 @@ def per_user(name: str, value: Any) -> list[Array] | None:
     return None if nested and len({array.shape for array in arrays}) == 1 else arrays
 
 
-def stack_users(name: str, arrays: list[Array]) -> Array:
+def stack_users(name: str, arrays: list[Array], item: str = "user") -> Array:
     """The users' matrices on axis -3, padded with zeros to the largest."""
     leading: tuple[int, ...] = ()
     for user, array in enumerate(arrays):
@@ -140,8 +140,8 @@ def stack_users(name: str, arrays: list[Array]) -> Array:
             leading = np.broadcast_shapes(leading, array.shape[:-2])
         except ValueError:
             raise InputError(
-                f"{name}[{user}]: user {user} has shape {array.shape}, whose leading axes do not "
-                f"fit the earlier users' {leading}."
+                f"{name}[{user}]: {item} {user} has the leading axes {array.shape[:-2]}, which do "
+                f"not fit the earlier {item}s' {leading}."
             ) from None
     rows, columns = (max(array.shape[axis] for array in arrays) for axis in (-2, -1))
     stacked = np.zeros((*leading, len(arrays), rows, columns), complex)
@@ -164,3 +164,22 @@ def refuse_double_noise(variances: Array) -> None:
     """Next to a covariance, `noise` has to stay at its default."""
     if (variances != 1).any():
         raise InputError("Give noise (variances) or noise_covariance, not both.")
+
+
+def carriers(name: str, value: Any, fill: float = 0.0) -> tuple[Array, tuple[int, ...] | None]:
+    """Real numbers of shape (..., carriers, modes), from an array or a list with one per carrier.
+
+    If the carriers' lengths differ, they are padded with `fill`, and returned too.
+    """
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        value = list(value)
+    if not isinstance(value, list | tuple) or not value:
+        return numbers(name, value, real=True), None
+    arrays = [numbers(f"{name}[{k}]", item, real=True) for k, item in enumerate(value)]
+    rectangular = len({array.shape for array in arrays}) == 1
+    if rectangular and (arrays[0].ndim < 2 or isinstance(value[0], list | tuple)):
+        return np.array(arrays), None
+    sizes = tuple(np.atleast_1d(array).shape[-1] for array in arrays)
+    stacked = stack_users(name, [np.atleast_1d(array)[..., None] for array in arrays], "carrier")
+    padded = np.where(np.arange(max(sizes)) < np.array(sizes)[:, None], stacked[..., 0].real, fill)
+    return padded, sizes if len(set(sizes)) > 1 else None

@@ -1,0 +1,116 @@
+"""Water-filling engines for problems of the user's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.problems import validation
+from baselines.problems.base import Array
+from baselines.problems.errors import InputError
+from baselines.water import Basin, pour
+from baselines.water_search import Constraint, many_levels, one_level
+
+
+@dataclass(frozen=True)
+class Filling:
+    """A water-filling solution. It is exact for the given constraints, and carries no certificate."""
+
+    powers: Any
+    levels: Any
+    """The level, or one for each carrier."""
+    active: Any
+    """Which subchannels have power."""
+    t: Any = None
+    """The common value of the `f_k`, where there are several levels."""
+
+
+def waterfill(
+    a: Any, b: Any, constraint: Constraint | None = None, *, power: Any = None
+) -> Filling:
+    """Find `powers = (level * a - b)+` with `constraint(powers, level) = 0`.
+
+    This is Algorithm 2 of Palomar and Fonollosa.
+
+    Args:
+        a, b: Of shape (..., subchannels), in any order. `a` is not negative. A subchannel with
+            `a = 0` or `b = inf`, as a zero gain gives, gets no power.
+        constraint: Takes powers (..., subchannels) and levels (...), and returns one number for
+            each instance, which rises with the level.
+        power: Short for the constraint `sum(powers) = power`, which has a closed form.
+    """
+    floors, widths = _floors(a, b, ("subchannel",))
+    if (constraint is None) == (power is None):
+        raise InputError("Give either a constraint or power.")
+    if constraint is None:
+        amount = validation.amounts("power", power)[..., None]
+        floors, widths, amount = _broadcast("a, b and power[..., None]", floors, widths, amount)
+        powers, level = pour(floors, amount[..., 0], widths)
+    else:
+        checked = _checked("constraint", constraint, floors.shape[:-1])
+        powers, level = one_level(Basin(floors, widths), checked)
+    return Filling(powers, level[()], powers > 0)
+
+
+def waterfill_levels(a: Any, b: Any, f: Constraint, g: Constraint) -> Filling:
+    """Find `powers[k] = (levels[k] * a[k] - b[k])+` with all `f_k` equal and `g = 0`.
+
+    This is Algorithm 1 of Palomar and Fonollosa. A carrier whose `f_k` exceeds the common value
+    even without power gets none.
+
+    Args:
+        a, b: Of shape (..., carriers, modes), as for `waterfill`; or lists with one array for each
+            carrier. `f` and `g` then see powers padded with zeros, and the result has lists.
+        f: Takes powers (..., carriers, modes) and levels (..., carriers), and returns
+            (..., carriers). Each entry depends on its own carrier alone, and rises with its level.
+        g: Takes the same, and returns one number for each instance, which rises with every level.
+    """
+    (a, a_sizes), (b, b_sizes) = validation.carriers("a", a), validation.carriers("b", b, np.inf)
+    if a_sizes and b_sizes and a_sizes != b_sizes:
+        raise InputError(f"The carriers have {a_sizes} modes in a, but {b_sizes} in b.")
+    floors, widths = _floors(a, b, ("carrier", "mode"))
+    powers, levels, t = many_levels(
+        Basin(floors, widths),
+        _checked("f", f, floors.shape[:-1]),
+        _checked("g", g, floors.shape[:-2]),
+    )
+    sizes = a_sizes or b_sizes
+    if not sizes:
+        return Filling(powers, levels, powers > 0, t[()])
+    ragged = [powers[..., k, :size] for k, size in enumerate(sizes)]
+    return Filling(ragged, levels, [own > 0 for own in ragged], t[()])
+
+
+def _floors(a: Any, b: Any, axes: tuple[str, ...]) -> tuple[Array, Array]:
+    a, b = _broadcast(
+        "a and b", validation.numbers("a", a, real=True), validation.numbers("b", b, real=True)
+    )
+    if a.ndim < len(axes):
+        raise InputError(f"a and b must have shape (..., {', '.join(axes)}); got {a.shape}.")
+    validation.require("b", b, b > -np.inf, "a number or inf")
+    validation.require("a", a, (a >= 0) & (np.isfinite(a) | np.isinf(b)), "finite and zero or more")
+    live = (a > 0) & np.isfinite(b)
+    validation.require("b", b, live | (b >= 0), "zero or more where a is zero")
+    widths = np.where(live, a, 1)
+    return np.where(live, b / widths, np.inf), widths
+
+
+def _broadcast(names: str, *arrays: Array) -> list[Array]:
+    try:
+        return [np.array(array) for array in np.broadcast_arrays(*arrays)]
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise InputError(f"The shapes of {names} do not broadcast: {shapes}.") from None
+
+
+def _checked(name: str, function: Constraint, shape: tuple[int, ...]) -> Constraint:
+    if not callable(function):
+        raise InputError(f"{name} must be a function of (powers, levels); got {function!r}.")
+
+    def call(powers: Array, levels: Array) -> Array:
+        result = np.asarray(function(powers, levels), float)
+        if result.shape != shape:
+            raise InputError(f"{name} must return shape {shape}; got {result.shape}.")
+        return result
+
+    return call

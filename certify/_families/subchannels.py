@@ -1,0 +1,113 @@
+"""Water-filling answers: a power for each subchannel."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from baselines.criteria import Criterion, criterion
+from baselines.linalg import ratio
+from baselines.problems import validation
+from baselines.problems.base import Array, Arrays
+from baselines.problems.errors import InputError
+from baselines.problems.subchannels import Carriers, MinPower, Subchannels
+from certify._display import unflatten
+from certify._families.base import Family, Shape, flat_array
+from certify._solution import Solution
+from certify.bounds.evidence import Core
+
+
+def _show(problem: Subchannels, array: Array) -> Any:
+    """One entry for each gain; a list, if the carriers differ in length."""
+    shaped = unflatten(array, problem.batch_shape)
+    if isinstance(problem, Carriers) and len(set(problem.modes)) > 1:
+        return [shaped[..., k, :size] for k, size in enumerate(problem.modes)]
+    return shaped
+
+
+class WaterSolution(Solution):
+    """`x` has the shape of the gains."""
+
+    problem: Subchannels
+
+    @functools.cached_property
+    def _terms(self) -> Criterion:
+        flat = self._evidence.problem
+        assert isinstance(flat, Subchannels)
+        return criterion(flat)
+
+    @functools.cached_property
+    def _levels(self) -> Array:
+        return self._terms.levels(self._evidence.point["powers"], self._evidence.dual)
+
+    @property
+    def powers(self) -> Any:
+        """The same as `x`."""
+        return self.x
+
+    @property
+    def levels(self) -> Any:
+        """The water level: one, one for each carrier, or for `AverageBer` each subchannel."""
+        return self._shaped(self._levels)
+
+    @property
+    def floors(self) -> Any:
+        """The level above which each subchannel takes more than its least power."""
+        return _show(self.problem, self._terms.floors())
+
+    @property
+    def active(self) -> Any:
+        """Which subchannels lie under water, and so have more than their least power."""
+        floors, powers = self._terms.floors(), self._evidence.point["powers"]
+        levels = self._levels if self._levels.ndim == floors.ndim else self._levels[..., None]
+        # An interior-point solver leaves a trace of power on dry subchannels too.
+        flooded = floors <= levels + 1e-9 * np.abs(levels)
+        return _show(self.problem, flooded & (powers > self._terms.minimum() * (1 + 1e-15)))
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"levels": self.levels, "active": self.active}
+
+
+class SubchannelFamily(Family):
+    solution = WaterSolution
+
+    def __init__(self, core: Core) -> None:
+        self.core = core
+
+    def x_shape(self, problem: Subchannels) -> tuple[int, ...]:
+        return problem.gains.shape[len(problem.batch_shape) :]
+
+    def candidate(self, problem: Subchannels, x: Any) -> Arrays:
+        if isinstance(problem, Carriers):
+            x, sizes = validation.carriers("x", x)
+            if sizes not in (None, problem.modes):
+                raise InputError(
+                    f"x has carriers of {sizes} modes; the gains have {problem.modes}."
+                )
+        return {"powers": flat_array(problem, "x", x, self.x_shape(problem), real=True)}
+
+    def present(self, problem: Subchannels, point: Arrays) -> Any:
+        return _show(problem, point["powers"])
+
+    def dual_shapes(self, problem: Subchannels) -> dict[str, Shape]:
+        if isinstance(problem, Carriers):
+            return {"power": (), "carriers": (len(problem.modes),)}
+        return {"total_mse" if isinstance(problem, MinPower) else "power": ()}
+
+    def guess_dual(self, flat: Subchannels, point: Arrays) -> Arrays:
+        return criterion(flat).guess_dual(point["powers"])
+
+    def kkt(self, flat: Subchannels, point: Arrays, dual: Arrays) -> Arrays:
+        terms, powers = criterion(flat), point["powers"]
+        worth = terms.worth(powers, dual).reshape(len(powers), -1)
+        spare = np.maximum(powers - terms.minimum(), 0).reshape(worth.shape)
+        spare = (
+            spare * (dual.get("power", np.ones(1)) > 0)[:, None]
+        )  # power that is free may lie anywhere
+        return {
+            "dual_feasibility": np.maximum(worth.max(axis=1) - 1, 0),
+            "stationarity": ratio(
+                np.where(spare > 0, spare * np.abs(worth - 1), 0).sum(axis=1), spare.sum(axis=1)
+            ),
+            "complementary_slackness": terms.unused(powers, dual),
+        }
