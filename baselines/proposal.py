@@ -1,9 +1,10 @@
 """What every method is given, and what it hands back to be judged."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -25,6 +26,27 @@ class Stop(StrEnum):
     STALLED = "stalled"
     OSCILLATING = "oscillating"
     FAILED = "failed"
+    MEMORY_LIMIT = "memory-limit"
+    INTERRUPTED = "interrupted"
+
+
+INTERRUPT = threading.Event()
+"""While this is set, every deadline has passed. The command line sets it on Ctrl-C."""
+
+
+@dataclass
+class Storage:
+    """The bytes that search trees may still take, over all instances of one call."""
+
+    left: float = 5e8
+
+    def offer(self) -> float:
+        """What the next tree may take: half, so that later ones have some too."""
+        return max(self.left / 2, 1e4)
+
+    def take(self, size: float) -> None:
+        """Count a finished tree."""
+        self.left -= size
 
 
 @dataclass(frozen=True)
@@ -39,11 +61,18 @@ class Limits:
     history: bool = False
     finished: Callable[[int], None] = lambda _: None
     """Called with the number of instances that have just been finished."""
+    storage: Storage = field(default_factory=Storage)
 
     @property
     def seconds_left(self) -> float:
         """The time until the deadline."""
+        if INTERRUPT.is_set():
+            return 0.0
         return np.inf if self.deadline is None else self.deadline - time.perf_counter()
+
+    def within(self, seconds: float) -> "Limits":
+        """These limits, with `seconds` from now if they have no deadline."""
+        return replace(self, deadline=self.deadline or time.perf_counter() + seconds)
 
     def inner(self, rtol: float, atol: float = 0.0) -> "Limits":
         """Limits for a subproblem: the same deadline, and nothing to report."""

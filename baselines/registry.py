@@ -9,6 +9,7 @@ import difflib
 import functools
 import importlib
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 from baselines.problems import subchannels as water
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError, NotApplicableError
+from baselines.problems.interference import Interference
 from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Proposal
@@ -31,8 +33,8 @@ class Method:
     name: str
     module: str
     function: str = "solve"
-    heuristic: bool = False
-    """Whether it aims below the optimum, so that its bound has to come from `auto`."""
+    borrows_bound: bool = False
+    """Whether it has no dual that the trusted core could check, so that `auto` must supply one."""
 
     @property
     def twin(self) -> bool:
@@ -111,7 +113,7 @@ REGISTRY: dict[type[Problem], list[Method]] = {
         *_TOTAL_BUDGET,
         Method("alternating", "iterative.broadcast_alternating"),
         Method("plain-alternation", "iterative.broadcast_alternating", "plain"),
-        Method("zero-forcing", "iterative.zero_forcing", heuristic=True),
+        Method("zero-forcing", "iterative.zero_forcing", borrows_bound=True),
         Method("cvxpy", "conic.minimax"),
     ],
     MultipleAccess: [
@@ -120,6 +122,18 @@ REGISTRY: dict[type[Problem], list[Method]] = {
         Method("iterative-waterfilling", "iterative.individual_waterfilling"),
         *_TOTAL_BUDGET,
         Method("cvxpy", "conic.log_det_uplink"),
+    ],
+    Interference: [
+        Method("auto", "iterative.branch_and_bound"),
+        Method("outer-approximation", "iterative.outer_approximation", borrows_bound=True),
+        Method("relaxation", "iterative.outer_approximation", "relaxation", borrows_bound=True),
+        Method("max-min-sir", "iterative.max_min_sir", borrows_bound=True),
+        Method("on-off", "iterative.on_off", borrows_bound=True),
+        Method("wmmse", "iterative.wmmse", borrows_bound=True),
+        Method("cvxpy", "conic.box_search"),
+        Method("cvxpy-max-min-sir", "conic.geometric", "max_min_sir", borrows_bound=True),
+        Method("cvxpy-high-sir", "conic.geometric", "high_sir", borrows_bound=True),
+        Method("cvxpy-condensation", "conic.geometric", "condensation", borrows_bound=True),
     ],
     water.ParallelChannels: _water_methods("one_level", "budgeted", "one_level"),
     water.SumMse: _water_methods("one_level", "budgeted", "one_level"),
@@ -145,6 +159,19 @@ def problem_class(problem: object) -> type[Problem]:
             return cls
     known = ", ".join(cls.__name__ for cls in REGISTRY)
     raise InputError(f"problem must be one of {known}; got {type(problem).__name__}.")
+
+
+def slug(cls: type[Problem]) -> str:
+    """The class as the command line spells it: "single-user"."""
+    return re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()
+
+
+def class_named(name: str | type[Problem]) -> type[Problem]:
+    """The problem class that a name, in either spelling, or a class stands for."""
+    for cls in REGISTRY:
+        if name is cls or str(name).lower().replace("_", "-") in (slug(cls), cls.__name__.lower()):
+            return cls
+    raise InputError(f"Unknown problem {name!r}. Choose from: {', '.join(map(slug, REGISTRY))}.")
 
 
 def find(problem: Problem, name: str) -> Method:

@@ -11,6 +11,7 @@ from baselines.problems.errors import (
     TooLargeError,
     UnattainableError,
 )
+from baselines.problems.interference import Interference
 from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 from baselines.problems.subchannels import (
@@ -23,6 +24,7 @@ from baselines.problems.subchannels import (
     SumMse,
 )
 from baselines.proposal import Stop
+from certify import interference
 from certify._certificate import Certificate
 from certify._check import check
 from certify._compare import compare

@@ -2,13 +2,14 @@
 
 import functools
 import math
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from baselines.problems.base import Array, Problem
 from certify._diagnostics.kkt import KKT
-from certify._display import Printable, Table, counts, instance_name, jsonable, tally, unflatten
+from certify._display import Result, Table, counts, instance_name, tally, unflatten
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _SEVERITY = [Verdict.OPTIMAL, Verdict.INCONCLUSIVE, Verdict.SUBOPTIMAL, Verdict.INFEASIBLE]
 
 
-class Rated(Printable):
+class Rated(Result):
     """A result that has a `value` in its problem's unit."""
 
     problem: Problem
@@ -33,6 +34,26 @@ class Rated(Printable):
         if self.problem._unit != "nats":
             raise AttributeError(f"The value of {type(self.problem).__name__} is not a rate.")
         return self.value / math.log(2)
+
+    def _records(self) -> list[dict[str, Any]]:
+        """One row for each instance, with a column for each entry of the answer."""
+        fields, shape = self._fields(), self.problem.batch_shape
+        whole = ("batch_shape", "ok", "reason", "mean_value", "verdicts", "seconds", "kkt")
+        columns = {name: value for name, value in fields.items() if name not in whole} | fields[
+            "kkt"
+        ]
+        for name in [name for name, value in columns.items() if isinstance(value, list)]:
+            columns |= {f"{name}[{k}]": part for k, part in enumerate(columns.pop(name))}
+        records = []
+        for number, index in enumerate(np.ndindex(shape)):
+            record: dict[str, Any] = {"instance": number}
+            for name, column in columns.items():
+                own = np.asarray(column[index] if np.ndim(column) else column)
+                record |= {
+                    name + (str(list(i)) if i else ""): own[i] for i in np.ndindex(own.shape)
+                }
+            records.append(record)
+        return records
 
 
 class Certificate(Rated):
@@ -186,10 +207,11 @@ class Certificate(Rated):
             "kkt": vars(self.kkt),
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as plain JSON data."""
-        result: dict[str, Any] = jsonable(self._fields())
-        return result
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, the point, the dual and these claims to a file for `verify`."""
+        from certify._files.certificates import write_certificate
+
+        write_certificate(self, path)
 
 
 def _describe_violation(constraint: str, excess: float) -> str:

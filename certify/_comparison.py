@@ -9,7 +9,7 @@ import numpy as np
 from baselines.problems.base import Array, Problem, count
 from baselines.proposal import Stop
 from certify._certificate import Certificate
-from certify._display import Printable, Table, counts, duration, jsonable
+from certify._display import Result, Table, counts, duration
 from certify._solution import Solution
 
 
@@ -35,7 +35,7 @@ class Row:
         return self.method if self.solver is None else f"{self.method} ({self.solver})"
 
 
-class Comparison(Printable):
+class Comparison(Result):
     """Rows of methods. Iterate over it, or look a row up by its label or its method's name.
 
     Attributes:
@@ -136,20 +136,30 @@ class Comparison(Printable):
             notes.append("The brackets CONTRADICT each other. Please report this as a bug.")
         return Table(repr(self.problem), [self._cells(row) for row in self.rows], headers, notes)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as plain JSON data."""
-        result: dict[str, Any] = jsonable(
-            {
-                "problem": type(self.problem).__name__,
-                "batch_shape": self.problem.batch_shape,
-                "unit": self.problem._unit,
-                "ok": self.ok,
-                "consistent": self.consistent,
-                "rows": [_row_fields(row) for row in self.rows],
-                "not_applicable": self.not_applicable,
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "problem": type(self.problem).__name__,
+            "batch_shape": self.problem.batch_shape,
+            "unit": self.problem._unit,
+            "ok": self.ok,
+            "consistent": self.consistent,
+            "rows": [_row_fields(row) for row in self.rows],
+            "not_applicable": self.not_applicable,
+        }
+
+    def _records(self) -> list[dict[str, Any]]:
+        records = []
+        for row in self.rows:
+            fields = _row_fields(row) | {"seconds": row.seconds / len(row.instances)}
+            fields["instance"] = fields.pop("instances")
+            columns = {
+                n: np.broadcast_to(np.ravel(v), row.instances.shape) for n, v in fields.items()
             }
-        )
-        return result
+            records += [
+                dict(zip(columns, values, strict=True))
+                for values in zip(*columns.values(), strict=True)
+            ]
+        return records
 
 
 def _summary(labels: Any) -> str:

@@ -53,6 +53,23 @@ class Printable:
         return self._table().html()
 
 
+class Result(Printable):
+    """Something that `certify.save` can write."""
+
+    def _fields(self) -> dict[str, Any]:
+        """Everything in it, by name."""
+        raise NotImplementedError
+
+    def _records(self) -> list[dict[str, Any]]:
+        """The same as rows of a table."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its contents as plain JSON data."""
+        result: dict[str, Any] = jsonable(self._fields())
+        return result
+
+
 def tally(labels: Any) -> str:
     """One label, or how often each occurs: "1,619 optimal, 1 inconclusive"."""
     if np.ndim(labels) == 0:

@@ -11,7 +11,7 @@ from baselines.problems.base import Array
 from baselines.problems.errors import InputError, NotApplicableError
 from baselines.problems.multi_user import Broadcast, MultiUser
 from certify._arguments import make_limits, whole_number
-from certify._display import Printable, Table, jsonable
+from certify._display import Result, Table
 from certify._families.multi_user import RatesSolution
 from certify._solution import Solution
 from certify._solve import NotCertifiedWarning, Progress, Request, solve_quietly
@@ -21,7 +21,7 @@ _TIE = 1e-9
 
 
 @dataclass(frozen=True, repr=False)
-class Region(Printable):
+class Region(Result):
     """`inner` is achievable and `outer` holds the region. Both are arrays of rate pairs in nats,
     in order along the boundary from the first user's axis to the second's."""
 
@@ -64,11 +64,17 @@ class Region(Printable):
             f"Region of users {self.users[0]} and {self.users[1]} in {self.problem!r}", rows
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """The polygons as plain JSON data."""
+    def _fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name != "problem"}
-        result: dict[str, Any] = jsonable(fields | {"unit": "nats", "ok": self.ok})
-        return result
+        return fields | {"unit": "nats", "ok": self.ok}
+
+    def _records(self) -> list[dict[str, Any]]:
+        polygons = {"inner": self.inner, "outer": self.outer, "zero_forcing": self.zero_forcing}
+        return [
+            {"polygon": name, "first_rate": first, "second_rate": second}
+            for name, corners in polygons.items()
+            for first, second in (() if corners is None else corners)
+        ]
 
 
 def region(

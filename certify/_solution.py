@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.proposal import HISTORY, Proposal, Stop
 from certify._certificate import Certificate, Rated
-from certify._display import Table, duration, jsonable, tally
+from certify._display import Table, duration, tally
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,3 @@ class Solution(Rated):
             "claimed_value",
         )
         return self.certificate._fields() | {name: getattr(self, name) for name in (*names, "x")}
-
-    def to_dict(self) -> dict[str, Any]:
-        """The answer and its figures as plain JSON data."""
-        result: dict[str, Any] = jsonable(self._fields())
-        return result

@@ -10,12 +10,13 @@ import numpy as np
 
 from baselines import registry
 from baselines.problems.base import Arrays, Problem, count, flatten, take
-from baselines.proposal import Limits, Proposal, Stop, in_chunks
+from baselines.proposal import INTERRUPT, Limits, Proposal, Stop, in_chunks
 from certify._arguments import make_limits
 from certify._display import tally
 from certify._families import family_of
 from certify._solution import Solution
 from certify.bounds.evidence import Evidence
+from certify.bounds.verdict import Verdict
 
 Progress = Callable[[int, int], None]
 """Called with the work done so far and the work in all."""
@@ -81,10 +82,14 @@ def solve(
     """
     request = Request(rtol, atol, max_iter, time_limit, history, progress)
     solution = solve_quietly(problem, method, request, options)
-    aimed_lower = registry.find(problem, method).heuristic and np.all(
-        solution.stop_reason == Stop.CONVERGED
-    )
-    if not (solution.certificate.ok or aimed_lower):
+    # A baseline that ran its course and lost is a finding, which its certificate reports.
+    baseline = registry.find(problem, method).borrows_bound
+    finished = np.isin(solution._proposal.stop, [Stop.CONVERGED, Stop.PUBLISHED_RULE])
+    beaten = baseline & finished & (solution.certificate._verdict == Verdict.SUBOPTIMAL)
+    if (
+        not solution.certificate.ok
+        and not (beaten | (solution.certificate._verdict == Verdict.OPTIMAL)).all()
+    ):
         warnings.warn(
             f"{method!r} did not certify its answer: {solution.certificate.reason}. "
             f"Stopped: {tally(solution.stop_reason)}.",
@@ -103,7 +108,7 @@ def solve_quietly(
 ) -> Solution:
     """`solve`, for callers that report the verdict themselves.
 
-    A heuristic is measured against a `reference` point and dual, or else against a run of
+    A method without a bound is measured against a `reference` point and dual, or else against a run of
     `auto`. An empty reference leaves it unmeasured.
     """
     method, family = registry.find(problem, name), family_of(problem)
@@ -116,20 +121,24 @@ def solve_quietly(
     start = time.perf_counter()
     proposal = propose(method, flat, limits, request.progress, options)
     seconds = time.perf_counter() - start
+    if INTERRUPT.is_set():
+        proposal.stop = np.where(
+            proposal.stop == Stop.TIME_LIMIT, Stop.INTERRUPTED.value, proposal.stop
+        )
 
     evidence = Evidence.of_repair(family.core, flat, proposal.point)
     evidence.offer_dual(proposal.dual)
-    if method.heuristic and reference is not None:
+    if method.borrows_bound and reference is not None:
         if reference[0]:
             evidence.offer_point(reference[0])
             evidence.offer_dual(reference[1])
-    elif method.heuristic:
+    elif method.borrows_bound:
         everyone = np.arange(count(flat))
         consult(
             registry.find(problem, "auto"),
             evidence,
             everyone,
-            replace(limits, max_iter=None, history=False),
+            replace(request, max_iter=None, history=False).limits(),
             None,
         )
     certificate = family.certify(problem, evidence, limits.rtol, limits.atol)

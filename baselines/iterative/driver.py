@@ -75,8 +75,9 @@ def drive(
                 return run.proposal()
             try:
                 iterate = steps.send(slice(None) if going.all() else going)
-            except np.linalg.LinAlgError:
-                run.retire(np.full(going.sum(), Stop.FAILED.value))
+            except (StopIteration, np.linalg.LinAlgError) as end:
+                reason = Stop.STALLED if isinstance(end, StopIteration) else Stop.FAILED
+                run.retire(np.full(going.sum(), reason.value))
                 return run.proposal()
 
 

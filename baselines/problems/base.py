@@ -63,6 +63,18 @@ class Problem:
         other._freeze(**(vars(self) | arrays))
         return other
 
+    def _arguments(self) -> dict[str, Any]:
+        """Keyword arguments that build this problem again."""
+        arguments: dict[str, Any] = self._arrays()
+        if "limit_bounds" in arguments:
+            matrices = arguments.pop(
+                "limit_matrices" if "limit_matrices" in arguments else "limit_matrix"
+            )
+            arguments["limits"] = matrices, arguments.pop("limit_bounds")
+        if vars(self).get("tones") is not None:
+            arguments["tone_axis"] = len(self.batch_shape)
+        return arguments
+
     def _describe(self) -> str:
         """The size of one instance, in words."""
         raise NotImplementedError

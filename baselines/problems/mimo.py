@@ -1,6 +1,5 @@
 """What the three MIMO problems share: budgets, tones and a common view of their channels."""
 
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from baselines.problems import validation
 from baselines.problems.base import Array, Axes, Problem
 from baselines.problems.errors import InputError
+from baselines.problems.tones import move_tones
 
 
 class Blocks(NamedTuple):
@@ -29,26 +29,9 @@ class Mimo(Problem):
 
     def _freeze_tones(self, axes: Axes, tone_axis: Any, **fields: Any) -> None:
         """`_freeze`, after moving the tones of the channel and the noise behind the batch axes."""
-        if tone_axis is None:
-            self._freeze(axes, tones=None, **fields)
-            return
-        name = next(iter(axes))
-        shape = fields[name].shape
-        leading = shape[: -len(axes[name])]
-        axis = tone_position(tone_axis, shape, axes[name])
-        axes = dict(axes)
-        for field in (name, "noise", "noise_covariance"):
-            if (array := fields[field]) is not None:
-                try:
-                    array = np.broadcast_to(array, leading + array.shape[-len(axes[field]) :])
-                except ValueError:
-                    raise InputError(
-                        f"{field} has shape {array.shape}, which does not broadcast over the "
-                        f"leading axes {leading} of {name}."
-                    ) from None
-                fields[field] = np.moveaxis(array, axis, len(leading) - 1)
-            axes[field] = ("tone", *axes[field])
-        self._freeze(axes, tones=leading[axis], **fields)
+        names = (next(iter(axes)), "noise", "noise_covariance")
+        axes, fields = move_tones(axes, fields, names, tone_axis)
+        self._freeze(axes, **fields)
 
     def _toned(self, array: Array) -> Array:
         """An array of a flat problem, with a tone axis even if the problem has none."""
@@ -73,19 +56,6 @@ class Mimo(Problem):
         names = [name for name in self._arrays() if name.endswith("power")]
         names += ["limits"] * ("limit_bounds" in self._arrays())
         return ("" if self.tones is None else f"{self.tones} tones, ") + " and ".join(names)
-
-
-def tone_position(tone_axis: Any, shape: tuple[int, ...], trailing: tuple[str, ...]) -> int:
-    """`tone_axis` counted from the front, if it is one of the leading axes of `shape`."""
-    leading = len(shape) - len(trailing)
-    if isinstance(tone_axis, Integral) and not isinstance(tone_axis, bool):
-        axis = int(tone_axis) + (len(shape) if int(tone_axis) < 0 else 0)
-        if 0 <= axis < leading:
-            return axis
-    raise InputError(
-        f"tone_axis must be one of the {leading} axes before ({', '.join(trailing)}) in the "
-        f"shape {shape}; got {tone_axis!r}."
-    )
 
 
 class Downlink(Mimo):

@@ -46,6 +46,21 @@ class MultiUser(Mimo):
     def _weights(self) -> Array:
         return self.weights
 
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        if len(set(self.antennas)) == 1:
+            return arguments
+        sizes, downlink = list(enumerate(self.antennas)), isinstance(self, Downlink)
+        arguments["channels"] = [
+            self.channels[..., k, :size, :] if downlink else self.channels[..., k, :, :size]
+            for k, size in sizes
+        ]
+        if downlink and self.noise_covariance is not None:
+            arguments["noise_covariance"] = [
+                self.noise_covariance[..., k, :size, :size] for k, size in sizes
+            ]
+        return arguments
+
     def _describe_users(self, side: str) -> str:
         fewest, most = min(self.antennas), max(self.antennas)
         each = f"{most}" if fewest == most else f"{fewest} to {most}"

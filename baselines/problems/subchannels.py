@@ -161,6 +161,13 @@ class Carriers(Budgeted):
         power = validation.amounts("power", power)
         self._freeze(self._carrier_axes, gains=padded, power=power, streams=counts, modes=modes)
 
+    def _arguments(self) -> dict[str, Any]:
+        if len(set(self.modes)) == 1:
+            return super()._arguments()
+        return super()._arguments() | {
+            "gains": [self.gains[..., k, :size] for k, size in enumerate(self.modes)]
+        }
+
     def _describe(self) -> str:
         return f"{len(self.modes):,} carriers, {sum(self.modes):,} modes"
 

@@ -11,8 +11,8 @@ from baselines.problems.errors import InputError
 SMALLEST, LARGEST = 1e-60, 1e60
 
 
-def numbers(name: str, value: Any, *, real: bool = False) -> Array:
-    """A double-precision copy of `value`, which may still hold NaN or infinity."""
+def as_numeric(name: str, value: Any) -> Array:
+    """`value` as an array of numbers that is not empty."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them or leave those instances out.")
     try:
@@ -24,6 +24,12 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Array:
         raise InputError(f"{name} must hold numbers; got {found}.")
     if array.size == 0:
         raise InputError(f"{name} is empty (shape {array.shape}); every axis needs an entry.")
+    return array
+
+
+def numbers(name: str, value: Any, *, real: bool = False) -> Array:
+    """A double-precision copy of `value`, which may still hold NaN or infinity."""
+    array = as_numeric(name, value)
     if not real:
         return array.astype(complex)
     if array.dtype.kind == "c":

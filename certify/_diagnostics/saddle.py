@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from baselines.cell import Cell, dual_uplink
-from baselines.iterative.interior_point import solve_cell
 from baselines.linalg import ratio, row_power, square, whiten
 from baselines.placement import placements
 from baselines.pricing import budget_rows, join_prices, noise_response, price, start_multipliers
@@ -128,6 +127,8 @@ def _responses(
     if method == "closed-form":
         return None, None
     if method == "auto":
+        from baselines.iterative.interior_point import solve_cell
+
         return (
             lambda cell: solve_cell(cell, limits).point["factor"],
             lambda cell, lam, factor, cost: noise_response(cell, lam, factor, cost, limits.rtol),

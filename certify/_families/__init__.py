@@ -2,11 +2,13 @@
 
 from baselines.problems import subchannels as water
 from baselines.problems.base import Problem
+from baselines.problems.interference import Interference
 from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 from baselines.registry import problem_class
 from certify._families.base import Family
 from certify._families.broadcast import BroadcastFamily
+from certify._families.interference import InterferenceFamily
 from certify._families.multiple_access import MultipleAccessFamily
 from certify._families.single_user import SingleUserFamily
 from certify._families.subchannels import SubchannelFamily
@@ -16,6 +18,7 @@ FAMILIES: dict[type[Problem], Family] = {
     SingleUser: SingleUserFamily(),
     Broadcast: BroadcastFamily(),
     MultipleAccess: MultipleAccessFamily(),
+    Interference: InterferenceFamily(),
     water.ParallelChannels: SubchannelFamily(subchannels.Capacity()),
     water.SumMse: SubchannelFamily(mse.SumMse()),
     water.MinPower: SubchannelFamily(mse.LeastPower()),

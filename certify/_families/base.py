@@ -37,6 +37,10 @@ class Family:
         """A point as the user's `x`."""
         raise NotImplementedError
 
+    def export(self, problem: Any, point: Arrays) -> dict[str, Any]:
+        """A point or a candidate, without loss, as `x` and the reading options of `check`."""
+        return {"x": self.present(problem, point)}
+
     def x_shape(self, problem: Any) -> tuple[int, ...]:
         """The shape of one instance's `x`, padded where users or carriers differ in size."""
         raise NotImplementedError

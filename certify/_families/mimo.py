@@ -56,6 +56,13 @@ def show_covariances(problem: MultiUser, factor: Array) -> Any:
 
 
 class MimoFamily(Family):
+    def export(self, problem: Mimo, point: Arrays) -> dict[str, Any]:
+        blocks = point["factor" if "factor" in point else "covariance"]
+        fields = {"x": show(problem, blocks if isinstance(problem, MultiUser) else blocks[:, :, 0])}
+        if "order" in point:
+            fields["order"] = unflatten(point["order"], problem.batch_shape)
+        return fields | {"precoders": "factor" in point}
+
     def dual_shapes(self, problem: Mimo) -> dict[str, Shape]:
         arrays, depth = problem._arrays(), len(problem.batch_shape)
         names = {name: name for name in ("power", "antenna_power", "user_power")}

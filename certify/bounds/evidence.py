@@ -44,6 +44,8 @@ class Evidence:
     lower: Array
     dual: Arrays
     upper: Array
+    candidate: Arrays | None = None
+    """What `point` was read from, if it came from outside."""
 
     @classmethod
     def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:
@@ -56,9 +58,9 @@ class Evidence:
     @classmethod
     def of_candidate(cls, core: Core, problem: Problem, candidate: Arrays) -> Self:
         """Judge anyone's answer as it stands."""
-        candidate, finite = _finite(candidate)
+        cleaned, finite = _finite(candidate)
         with np.errstate(over="ignore", invalid="ignore"):
-            point, violations = core.screen(problem, candidate)
+            point, violations = core.screen(problem, cleaned)
         point, sane = _finite(point, 1e40)
         own = _signed_objective(core, problem, point)
         best, repaired = _repaired(core, problem, point)
@@ -70,7 +72,9 @@ class Evidence:
         broken = {"finite": np.where(finite, 0, np.inf)}
         excess, name = _worst(broken | violations | {"magnitude": np.where(sane, 0, np.inf)})
         upper = np.full(len(excess), np.inf)
-        return cls(core, problem, point, value, excess, name, best, repaired.low, {}, upper)
+        return cls(
+            core, problem, point, value, excess, name, best, repaired.low, {}, upper, candidate
+        )
 
     def offer_dual(self, dual: Arrays, instances: Array | None = None) -> None:
         """Keep `dual` for those of the instances (by default, all) where its bound is tighter."""

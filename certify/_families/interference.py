@@ -1,0 +1,99 @@
+"""Power-control answers: a power for each link, and with tones for each tone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from baselines.boxes import stump
+from baselines.linalg import ratio
+from baselines.network import Network
+from baselines.problems.base import Array, Arrays, count
+from baselines.problems.errors import InputError
+from baselines.problems.interference import Interference
+from baselines.problems.partition import Partition
+from certify._diagnostics.kkt import KKT
+from certify._display import unflatten
+from certify._families.base import Family, flat_array
+from certify._families.multi_user import RatesCertificate, RatesSolution
+from certify.bounds import interference
+from certify.bounds.rounding import Enclosure
+
+
+class InterferenceCertificate(RatesCertificate):
+    """Its KKT residuals are local: they can vanish at a point far below the optimum."""
+
+    _kkt_type = KKT
+
+    def _rates(self) -> Enclosure:
+        flat = self._evidence.problem
+        assert isinstance(flat, Interference)
+        return Enclosure(*np.sum(interference.rates(flat, self._evidence.point), axis=2))
+
+
+class InterferenceFamily(Family):
+    core = interference
+    certificate = InterferenceCertificate
+    solution = RatesSolution
+
+    def x_shape(self, problem: Interference) -> tuple[int, ...]:
+        return problem.gains.shape[len(problem.batch_shape) : -1]
+
+    def candidate(self, problem: Interference, x: Any) -> Arrays:
+        return {
+            "powers": problem._toned(flat_array(problem, "x", x, self.x_shape(problem), real=True))
+        }
+
+    def present(self, problem: Interference, point: Arrays) -> Any:
+        return unflatten(point["powers"].reshape(-1, *self.x_shape(problem)), problem.batch_shape)
+
+    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+        trees = (
+            np.ravel(np.array(dual.get("partition"), object)) if isinstance(dual, Mapping) else []
+        )
+        if len(trees) != count(problem) or not all(isinstance(tree, Partition) for tree in trees):
+            raise InputError(
+                "dual must be {'partition': ...} with one for each instance, as solve leaves it."
+            )
+        return {"partition": np.array(trees, object)}
+
+    def guess_dual(self, flat: Interference, point: Arrays) -> Arrays:
+        """The whole box as one leaf. That is a bound, but seldom a tight one."""
+        networks, trees = Network.of(flat), np.empty(len(flat.gains), object)
+        (tones, links), rows = networks.signal.shape[1:], networks.rows.shape[1]
+        for i, shares in enumerate(ratio(point["powers"], networks.caps[:, None])):
+            if tones > 1 and networks.leak is None:
+                trees[i] = stump(links, 0, np.zeros(rows), shares)
+            else:
+                trees[i] = stump(tones * links, rows, np.zeros(0), shares.reshape(1, -1))
+        return {"partition": trees}
+
+    def kkt(self, flat: Interference, point: Arrays, dual: Arrays) -> Arrays:
+        networks = Network.of(flat)
+        shares = ratio(point["powers"], networks.caps[:, None])
+        residuals = np.array([_local_residuals(networks[i], own) for i, own in enumerate(shares)])
+        return dict(
+            zip(
+                ("dual_feasibility", "stationarity", "complementary_slackness"),
+                residuals.T,
+                strict=True,
+            )
+        )
+
+
+def _local_residuals(network: Network, shares: Array) -> tuple[float, float, float]:
+    """With the multipliers that fit the point best, as shares of its value."""
+    tones, links = shares.shape
+    harm, heard = network.harm(shares)
+    gradient = network.weights * network.signal / (heard + network.signal * shares) - harm
+    rows = network.rows if tones > 1 else np.vstack([np.eye(links), network.rows])
+    slack = np.abs(1 - rows @ shares.sum(axis=0))
+    system = np.vstack([(shares[..., None] * rows.T).reshape(-1, len(rows)), np.diag(slack)])
+    multipliers, _ = nnls(system, np.append(shares * gradient, 0 * slack))
+    surplus, scale = gradient - multipliers @ rows, network.rates(shares).sum() or 1.0
+    return (
+        max(surplus.max(), 0) / scale,
+        np.abs(shares * surplus).sum() / scale,
+        multipliers @ slack / scale,
+    )

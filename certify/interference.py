@@ -1,0 +1,114 @@
+"""The power and SIR maps of Tan, Friedland and Low, for one `Interference` instance at a time.
+
+SIRs have the shape of `x`, and include the SNR gap.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from baselines import perron
+from baselines.perron import Stage
+from baselines.linalg import ratio
+from baselines.network import Links, Network
+from baselines.problems import validation
+from baselines.problems.base import Array, flatten
+from baselines.problems.errors import InputError, UnattainableError
+from baselines.problems.interference import Interference
+
+__all__ = ["Stage", "max_min_sir", "polytopes", "powers", "sir", "spectral_radii"]
+
+
+def sir(problem: Interference, powers: Any) -> Array:
+    """Each link's SIR at these powers, (4). The budgets play no part."""
+    links = _links(problem, budgets=False)
+    return links.sir(_vector(problem, "powers", powers)).reshape(problem.gains.shape[:-1])
+
+
+def powers(problem: Interference, sir: Any) -> Array:
+    """The least powers that give these SIRs, (5). The budgets play no part."""
+    links, target = _links(problem, budgets=False), _vector(problem, "sir", sir)
+    on, result = _served(links, target), np.zeros(len(target))
+    if on.size:
+        links = links.among(on)
+        load = float(perron.radius((target[on] / links.signal)[:, None] * links.cross))
+        if load >= 1:
+            raise UnattainableError(
+                f"No powers give these SIRs; anything below {1 / load:.6g} times them is attainable."
+            )
+        result[on] = perron.powers_for(links, target[on])
+    return result.reshape(problem.gains.shape[:-1])
+
+
+def spectral_radii(problem: Interference, sir: Any) -> Array:
+    """The radii of (10) and (44), for each link's budget and then each limit.
+
+    The SIRs are within the budgets just if none is above 1.
+    """
+    links, target = _links(problem, budgets=False), _vector(problem, "sir", sir)
+    on, rows, bounds = _served(links, target), np.eye(len(problem.max_power)), problem.max_power
+    if problem.limit_matrix is not None and problem.limit_bounds is not None:
+        rows, bounds = (
+            np.vstack([rows, problem.limit_matrix]),
+            np.append(bounds, problem.limit_bounds),
+        )
+    if not on.size:
+        return np.zeros(len(rows))
+    links, rows = links.among(on), np.tile(rows, problem.tones or 1)[:, on]
+    matrices = (target[on] / links.signal)[:, None] * (
+        links.cross + ratio(rows, bounds[:, None])[:, None]
+    )
+    return np.where((bounds == 0) & rows.any(axis=1), np.inf, perron.radius(matrices))
+
+
+def max_min_sir(problem: Interference) -> tuple[float, Array]:
+    """The largest SIR that all links can have at once, and the powers that give it: Lemma 4."""
+    links = _all_live(problem)
+    common, shares = perron.max_min_sir(links)
+    return common, shares.reshape(problem.gains.shape[:-1]) * problem.max_power
+
+
+def polytopes(problem: Interference, *, cutoff: float = 100.0) -> Iterator[Stage]:
+    """The polytopes of Algorithm 1, one `Stage` at a time, for as long as you take them."""
+    from baselines.iterative import outer_approximation
+
+    links = _all_live(problem)
+    outer_approximation.require_size(problem, cutoff, allow_large=False)
+    return outer_approximation.stages(links, perron.constraint_matrices(links), cutoff)
+
+
+def _links(problem: Interference, *, budgets: bool) -> Links:
+    """Without budgets, powers keep their own units."""
+    if not isinstance(problem, Interference) or problem.batch_shape:
+        raise InputError(f"problem must be one Interference instance; got {problem!r}.")
+    if not budgets:
+        free: Any = {
+            "max_power": np.ones(problem.max_power.shape),
+            "limit_matrix": None,
+            "limit_bounds": None,
+        }
+        problem = problem._with_arrays(free)
+    return Network.of(flatten(problem))[0].joint()
+
+
+def _all_live(problem: Interference) -> Links:
+    links = _links(problem, budgets=True)
+    _served(links, np.ones(len(links)))
+    return links
+
+
+def _vector(problem: Interference, name: str, value: Any) -> Array:
+    array = validation.numbers(name, value, real=True)
+    validation.require(name, array, np.isfinite(array) & (array >= 0), "finite and zero or more")
+    if array.shape != problem.gains.shape[:-1]:
+        raise InputError(f"{name} must have shape {problem.gains.shape[:-1]}; got {array.shape}.")
+    return array.ravel()
+
+
+def _served(links: Links, target: Array) -> Array:
+    if (dead := np.flatnonzero((target > 0) & (links.signal == 0))).size:
+        raise UnattainableError(
+            f"Link {dead[0]} has no direct gain or no budget, so only an SIR of 0 is attainable there."
+        )
+    return np.flatnonzero(target)
