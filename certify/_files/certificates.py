@@ -1,0 +1,134 @@
+"""The saved certificate: one JSON document, described in docs/saved-certificates.md."""
+
+import base64
+import json
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from baselines import registry
+from baselines.problems.base import Array, Problem
+from baselines.problems.errors import InputError
+from baselines.problems.partition import Partition
+from certify._certificate import Certificate
+from certify._display import jsonable
+from certify._files import json_files
+from certify._files.reading import PathLike, explained
+from certify._files.writing import write_text
+
+FORMAT, VERSION = "mimo-certify certificate", 1
+_MOST_BYTES = 2**30
+_PARTITION_TYPES = {
+    "child": "<i4",
+    "axis": "<u2",
+    "cut": "<u2",
+    "pins": "|u1",
+    "tangent": "<u2",
+    "multipliers": "<f4",
+    "prices": "<f8",
+}
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A file's contents. Only the problem has been validated; none of the rest is trusted."""
+
+    problem: Problem
+    rtol: float
+    atol: float
+    point: dict[str, Any]
+    best: dict[str, Any] | None
+    dual: dict[str, Any]
+    claims: dict[str, Any]
+
+
+def write_certificate(certificate: Certificate, path: PathLike) -> None:
+    """Floats are written with all their digits, so they come back exactly."""
+    problem, family, evidence = certificate.problem, certificate._family, certificate._evidence
+    judged = evidence.point if evidence.candidate is None else evidence.candidate
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": registry.problem_class(problem).__name__,
+        "arguments": _encode(problem._arguments()),
+        "rtol": certificate.rtol,
+        "atol": certificate.atol,
+        "claims": jsonable(
+            {name: getattr(certificate, name) for name in ("verdict", "value", "lower", "upper")}
+        ),
+        "point": _encode(family.export(problem, judged)),
+        "best": None if evidence.best is judged else _encode(family.export(problem, evidence.best)),
+        "dual": _encode(certificate.dual),
+    }
+    write_text(path, json.dumps(document, allow_nan=False) + "\n")
+
+
+def _encode(values: dict[str, Any]) -> dict[str, Any]:
+    def encode(name: str, value: Any) -> Any:
+        if name == "partition":
+            return [_encode_partition(tree) for tree in np.ravel(np.array(value, object))]
+        return {"parts": jsonable(value)} if isinstance(value, list | tuple) else jsonable(value)
+
+    return {name: encode(name, value) for name, value in values.items()}
+
+
+def _encode_partition(tree: Partition) -> dict[str, Any]:
+    arrays = {name: getattr(tree, name).astype(dtype) for name, dtype in _PARTITION_TYPES.items()}
+    return {
+        name: {"shape": a.shape, "base64": base64.b64encode(a.tobytes()).decode()}
+        for name, a in arrays.items()
+    }
+
+
+def read_certificate(path: PathLike) -> Saved:
+    """Open a file of this or any earlier version."""
+    with explained(path) as file:
+        document = json_files.parse(file, _MOST_BYTES)
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise InputError(
+                "it is not a saved certificate; Certificate.save and --certificate write those."
+            )
+        if document.get("version") != VERSION:
+            raise InputError(
+                f"it has version {document.get('version')!r}, and this release reads version {VERSION}."
+            )
+        if missing := [f.name for f in fields(Saved) if f.name not in document]:
+            raise InputError(f"it lacks {', '.join(missing)}.")
+        problem = registry.class_named(document["problem"])(**_decode(document["arguments"]))
+        claims = _decode({name: document["claims"][name] for name in ("value", "lower", "upper")})
+        claims["verdict"] = np.array(document["claims"]["verdict"], str)
+        if any(np.shape(claim) != problem.batch_shape for claim in claims.values()):
+            raise InputError(
+                f"its claims do not have the problem's batch shape {problem.batch_shape}."
+            )
+        best = document["best"] and _decode(document["best"])
+        point, dual = _decode(document["point"]), _decode(document["dual"])
+        return Saved(problem, document["rtol"], document["atol"], point, best, dual, claims)
+
+
+def _decode(values: dict[str, Any]) -> dict[str, Any]:
+    def array(name: str, value: Any) -> Array:
+        if (found := json_files.array(value)) is None:
+            raise InputError(f"its {name} is not a rectangular array of numbers.")
+        return found
+
+    def decode(name: str, value: Any) -> Any:
+        if name == "partition":
+            return [_decode_partition(tree) for tree in value]
+        if isinstance(value, dict) and "parts" in value:
+            return [array(name, part) for part in value["parts"]]
+        return value if name in ("tone_axis", "precoders") else array(name, value)
+
+    return {name: decode(name, value) for name, value in values.items()}
+
+
+def _decode_partition(parts: dict[str, Any]) -> Partition:
+    return Partition(
+        **{
+            name: np.frombuffer(base64.b64decode(parts[name]["base64"]), dtype).reshape(
+                parts[name]["shape"]
+            )
+            for name, dtype in _PARTITION_TYPES.items()
+        }
+    )

@@ -1,0 +1,130 @@
+"""MAT files before v7.3.
+
+SciPy decodes them. It trusts the sizes, types and nesting that a file declares, so those are
+checked first.
+"""
+
+import contextlib
+import math
+import re
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from baselines.problems.errors import InputError
+from certify._files.variables import MOST_ENTRIES, Node, Stored, require_depth, require_size, stored
+
+_MATRIX, _COMPRESSED, _SPARSE = 14, 15, 5
+_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CONTAINERS = {1, 2, 3, 16, 17}  # cell, struct, object, function, opaque
+
+
+def read(path: Path, stack: contextlib.ExitStack, var: str | None) -> Node:
+    """Every variable; or the one that `var` starts with, so that others cannot be in the way."""
+    file = stack.enter_context(path.open("rb"))
+    header, wanted = file.read(128), re.split(r"[./\[{(]", var or "")[0]
+    if 0 in header[:4]:  # version 4, which has neither nesting nor compression
+        entries = scipy.io.whosmat(file)
+        require_size(sum(math.prod(shape) for _, shape, _ in entries))
+        names = [name for name, _, _ in entries]
+    else:
+        names = _inspect(file, header, path.stat().st_size, wanted)
+    file.seek(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", scipy.io.matlab.MatReadWarning)
+        content = scipy.io.loadmat(file, variable_names=names)
+    return {name: _node(content[name]) for name in names if name in content}
+
+
+def _inspect(file: IO[bytes], header: bytes, size: int, wanted: str) -> list[str]:
+    """The names of the variables to load, once their elements have been found sound."""
+    if header[126:] not in (b"IM", b"MI"):
+        raise InputError("it is not a MAT file, or is cut off within its header.")
+    order, places = "<" if header[126:] == b"IM" else ">", {}
+    while tag := file.read(8):
+        kind, length = struct.unpack(f"{order}II", tag.ljust(8, b"\xff"))
+        start = file.tell()
+        if start + length > size:
+            raise InputError("it is truncated: a variable runs past the end of the file.")
+        head = _element(file, tag, kind, length, 4096)
+        parts = _parts(memoryview(head)[8:], order, 3)
+        name = bytes(parts[2][1]).decode("latin-1") if len(parts) == 3 else ""
+        places[name] = start, tag, kind, length, struct.unpack(f"{order}I", head[4:8])[0]
+        file.seek(start + length)
+
+    names = [wanted] if wanted in places else [name for name in places if name.isidentifier()]
+    if (total := sum(places[name][4] for name in names)) > 16 * MOST_ENTRIES:
+        raise InputError(f"it unpacks to {total:,} bytes, and the limit is {16 * MOST_ENTRIES:,}.")
+    for name in names:
+        start, tag, kind, length, unpacked = places[name]
+        file.seek(start)
+        element = _element(file, tag, kind, length, unpacked + 8)
+        if len(element) < unpacked + 8:
+            raise InputError(f"it is corrupt: the variable {name} ends early.")
+        require_size(_walk(memoryview(element)[8:], order, 1))
+    return names
+
+
+def _element(file: IO[bytes], tag: bytes, kind: int, length: int, most: int) -> bytes:
+    """Up to `most` bytes of a top-level element, tag included."""
+    if kind == _COMPRESSED:
+        return zlib.decompressobj().decompress(file.read(min(length, 2 * most + 4096)), most)
+    if kind != _MATRIX:
+        raise InputError(f"it is corrupt: a variable has the unknown type {kind}.")
+    return tag + file.read(min(length, most))
+
+
+def _parts(body: memoryview, order: str, most: float = math.inf) -> list[tuple[int, memoryview]]:
+    parts: list[tuple[int, memoryview]] = []
+    while len(body) >= 8 and len(parts) < most:
+        kind, length = struct.unpack_from(f"{order}II", body)
+        if kind >> 16:  # a small element, packed into its tag
+            kind, data, body = kind & 0xFFFF, body[4 : 4 + (kind >> 16)], body[8:]
+        else:
+            data, body = body[8 : 8 + length], body[8 + length + -length % 8 :]
+            if len(data) < length and most == math.inf:
+                raise InputError("it is corrupt: an element is longer than what contains it.")
+        parts.append((kind, data))
+    return parts
+
+
+def _walk(body: memoryview, order: str, depth: int) -> int:
+    """The entries that a matrix element declares, with all that is nested in it."""
+    require_depth(depth)
+    parts = _parts(body, order)
+    if not parts:
+        return 0
+    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
+    container, imaginary = flags & 0xFF in _CONTAINERS, bool(flags & 0x800)
+    known = all(kind in _DATA_TYPES or (container and kind == _MATRIX) for kind, _ in parts)
+    if not known or (
+        not container and len(parts) != (6 if flags & 0xFF == _SPARSE else 4) + imaginary
+    ):
+        raise InputError("it is corrupt: an array's parts do not match its header.")
+    entries = (
+        1 if flags & 0xFF == 17 else math.prod(np.frombuffer(parts[1][1], f"{order}u4").tolist())
+    )
+    inner = [data for kind, data in parts if kind == _MATRIX]
+    require_size(entries)
+    if flags & 0xFF == 1 and entries != len(inner):
+        raise InputError("it is corrupt: a cell does not have the entries that it declares.")
+    return entries + sum(_walk(data, order, depth + 1) for data in inner)
+
+
+def _node(value: Any) -> Node:
+    if sparse.issparse(value):
+        return Stored(value.shape, value.toarray)
+    if type(value) is not np.ndarray:
+        return None
+    if value.dtype.names:
+        structs = [
+            {name: _node(item[name]) for name in value.dtype.names} for item in value.ravel("F")
+        ]
+        return structs[0] if len(structs) == 1 else structs
+    return [_node(item) for item in value.ravel("F")] if value.dtype == object else stored(value)

@@ -1,0 +1,46 @@
+"""Powers and noise as people type them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from baselines.problems.base import Array
+from baselines.problems.errors import InputError
+from certify._files.reading import read_variable
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?i:dbm|dbw|db|w)|m[wW])?")
+
+
+def quantity(name: str, text: str) -> float:
+    """A number in linear units. dBm and mW come out in watts."""
+    match = _QUANTITY.fullmatch(text.strip().replace("\u2212", "-"))
+    if match is None:
+        raise InputError(
+            f"{name} must be a number such as 0.5, 10dB, 46dBm, 2W or 200mW, several with commas "
+            f"between them, or a file; got {text!r}."
+        )
+    value, unit = float(match[1]), (match[2] or "").lower()
+    if unit.startswith("db"):
+        return float(10 ** min((value - 30 * (unit == "dbm")) / 10, 300))
+    return value / 1000 if unit == "mw" else value
+
+
+def quantities(name: str, text: str, *, vector: bool = True) -> Array | list[Array]:
+    """One quantity, a list of them, or the array in `FILE` or `FILE:VARIABLE`."""
+    path, colon, var = text.rpartition(":")
+    if Path(text).is_file() or (colon and Path(path).is_file()):
+        _, data, matrices_only = (
+            read_variable(text) if Path(text).is_file() else read_variable(path, var)
+        )
+        if (
+            vector
+            and matrices_only
+            and not isinstance(data, list)
+            and data.ndim == 2
+            and 1 in data.shape
+        ):
+            return data.squeeze()
+        return data
+    values = [quantity(name, part) for part in text.split(",")]
+    return np.array(values if len(values) > 1 else values[0])

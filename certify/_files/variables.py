@@ -1,0 +1,110 @@
+"""What every reader produces: named arrays, cells and structs, of a bounded size."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.problems.base import Array
+from baselines.problems.errors import InputError
+
+MOST_ENTRIES = 2**26
+MOST_TEXT_BYTES = 2**27
+MOST_DEPTH = 16
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A numeric array whose header has been read, but not its data."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Array]
+
+
+Node = Any
+"""A `Stored`, a list of nodes (a cell), a dict of them (a struct), or None for anything else."""
+
+
+def stored(array: Array) -> Stored | None:
+    """An array that is already in memory, if it is numeric."""
+    return Stored(array.shape, lambda: array) if array.dtype.kind in "iufc" else None
+
+
+def require_size(entries: int) -> None:
+    """Refuse more entries than the limit."""
+    if entries > MOST_ENTRIES:
+        raise InputError(f"it holds {entries:,} entries, and the limit is {MOST_ENTRIES:,}.")
+
+
+def require_depth(depth: int) -> None:
+    """Refuse deeper nesting than the limit."""
+    if depth > MOST_DEPTH:
+        raise InputError(f"it is nested more than {MOST_DEPTH} levels deep, which is the limit.")
+
+
+def _usable(node: Node) -> bool:
+    if isinstance(node, list):
+        return bool(node) and all(isinstance(item, Stored) for item in node)
+    return isinstance(node, Stored)
+
+
+def choices(node: Node, name: str = "") -> Iterator[tuple[str, Node]]:
+    """Every array, and every cell of arrays, by the name that selects it."""
+    if _usable(node):
+        yield name, node
+    elif isinstance(node, dict):
+        for key, item in node.items():
+            yield from choices(item, f"{name}.{key}" if name else key)
+    elif isinstance(node, list):
+        for index, item in enumerate(node):
+            yield from choices(item, f"{name}[{index}]")
+
+
+def _listing(found: list[tuple[str, Node]]) -> str:
+    def describe(name: str, node: Node) -> str:
+        return (
+            f"{name} {node.shape}"
+            if isinstance(node, Stored)
+            else f"{name} (a cell of {len(node)})"
+        )
+
+    more = f", and {len(found) - 12} more" if len(found) > 12 else ""
+    return ", ".join(describe(*choice) for choice in found[:12]) + more if found else "none"
+
+
+def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
+    """The name and the data of the chosen variable, or of the only one."""
+    found = list(choices(root))
+    if var is not None:
+        node = dict(found).get(var) or _follow(root, var)
+        if not _usable(node):
+            raise InputError(f"it has no numeric variable {var!r}. The choices: {_listing(found)}.")
+    elif len(found) == 1:
+        var, node = found[0]
+    elif found:
+        raise InputError(
+            f"it has several variables; name one (--var). The choices: {_listing(found)}."
+        )
+    else:
+        raise InputError("it holds no numeric array.")
+    parts = node if isinstance(node, list) else [node]
+    require_size(sum(math.prod(part.shape) for part in parts))
+    arrays = [np.asarray(part.load()) for part in parts]
+    arrays = [array.astype(float) if array.dtype.kind in "iu" else array for array in arrays]
+    return var, arrays if isinstance(node, list) else arrays[0]
+
+
+def _follow(node: Node, path: str) -> Node:
+    """`a.b`, `a/b`, `a[0]`, and MATLAB's `a{1}` and `a(1)`. A field of a struct array is a cell."""
+    for key, python, matlab in re.findall(r"([^./\[\]{}()]+)|\[(\d+)\]|[{(](\d+)[})]", path):
+        if key and isinstance(node, list):
+            node = [item.get(key) if isinstance(item, dict) else None for item in node]
+        elif key:
+            node = node.get(key) if isinstance(node, dict) else None
+        else:
+            index = int(python) if python else int(matlab) - 1
+            node = node[index] if isinstance(node, list) and 0 <= index < len(node) else None
+    return node

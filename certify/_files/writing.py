@@ -1,0 +1,127 @@
+"""Write results so that a file is either whole or as it was."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from baselines.problems.errors import InputError
+from certify._display import Result
+from certify._files.reading import PathLike
+
+FORMATS = (".npz", ".mat", ".json", ".csv")
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(
+    r"[\s=+\-@'#$(.\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /-]?\d",
+    re.IGNORECASE,
+)
+
+
+def require_writable(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
+    """Refuse a path that cannot be written, before the work is done and not after."""
+    file = Path(path)
+    if suffixes and file.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: the name must end in {', '.join(suffixes)}.")
+    if file.is_dir() or not file.parent.is_dir():
+        raise InputError(
+            f"Cannot write {path}: {'it is a folder' if file.is_dir() else 'its folder does not exist'}."
+        )
+    return file
+
+
+@contextlib.contextmanager
+def atomically(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` once it has been written and flushed."""
+    target = require_writable(path)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """In UTF-8."""
+    with atomically(path) as file:
+        file.write(text.encode())
+
+
+def save(result: Result, path: PathLike) -> None:
+    """Write a solution, certificate, comparison, region or sweep to .npz, .mat, .json or .csv.
+
+    To write a certificate that can be verified, use `Certificate.save`.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"Only a result of certify can be saved; got {type(result).__name__}.")
+    suffix = require_writable(path, FORMATS).suffix.lower()
+    if suffix == ".json":
+        write_text(path, json.dumps(result.to_dict(), allow_nan=False) + "\n")
+    elif suffix == ".csv":
+        write_text(path, as_csv(result._records()))
+    else:
+        write_arrays(path, result._fields())
+
+
+def write_arrays(path: PathLike, fields: Mapping[str, Any]) -> None:
+    """To .npz, where nested names are joined by dots, or to .mat, as structs and cells."""
+    with atomically(path) as file:
+        if Path(path).suffix.lower() == ".npz":
+            np.savez_compressed(file, **dict(_flattened("", fields)))
+        else:
+            import scipy.io
+
+            scipy.io.savemat(file, _for_matlab(fields), do_compression=True, long_field_names=True)
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping | list):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _flattened(f"{name}.{key}" if name else key, item)
+    elif value is not None:
+        yield name, np.asarray(value)
+
+
+def _for_matlab(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {
+            re.sub(r"\W", "_", key): _for_matlab(item)
+            for key, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, list):
+        cell = np.empty(len(value), object)
+        for index, item in enumerate(value):
+            cell[index] = _for_matlab(item)
+        return cell
+    array = np.asarray(value)
+    return array.astype(object) if array.dtype.kind == "U" and array.ndim else array
+
+
+def as_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """Rows under one header. Text that a spreadsheet would convert gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return f"'{value}" if _NOT_TEXT.match(value) else value
+        return str(value).strip("()") if isinstance(value, complex) else value
+
+    names = list(dict.fromkeys(name for record in records for name in record))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(names)
+    writer.writerows([cell(record.get(name)) for name in names] for record in records)
+    return text.getvalue()

@@ -1,0 +1,136 @@
+"""Re-derive a saved certificate's bracket. No solver runs, and none is imported."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.problems.base import Array, Arrays, flatten
+from baselines.problems.errors import InputError
+from certify._arguments import make_limits
+from certify._certificate import Certificate
+from certify._display import Result, Table, instance_name
+from certify._families import family_of
+from certify._files.certificates import Saved, read_certificate
+from certify._files.reading import PathLike, explained
+from certify._functions import read_answer
+from certify.bounds.evidence import Evidence
+from certify.bounds.verdict import Verdict
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Result):
+    """What a file's own data shows, and which of its claims do not follow from that."""
+
+    certificate: Certificate
+    """Re-derived, whatever the file claims."""
+    objections: tuple[str, ...]
+    rigorous: bool
+    """Whether the bracket was evaluated in ball arithmetic."""
+
+    @property
+    def accepted(self) -> bool:
+        """Whether every claim follows. A true claim of "suboptimal" is accepted too."""
+        return not self.objections
+
+    @property
+    def ok(self) -> bool:
+        """Whether the claims are accepted and every instance is optimal."""
+        return self.accepted and self.certificate.ok
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _table(self) -> Table:
+        rows = [
+            ("claims", "accepted" if self.accepted else "REJECTED"),
+            ("arithmetic", "balls: the bracket is proven" if self.rigorous else "floating point"),
+        ]
+        title = f"Verification of {self.certificate.problem!r}"
+        return Table(title, rows + Certificate._rows(self.certificate), notes=self.objections)
+
+    def _fields(self) -> dict[str, Any]:
+        own = {
+            "accepted": self.accepted,
+            "objections": list(self.objections),
+            "rigorous": self.rigorous,
+        }
+        return self.certificate._fields() | own | {"ok": self.ok}
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [record | {"accepted": self.accepted} for record in self.certificate._records()]
+
+
+def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
+    """Check a file from `Certificate.save` with the trusted core alone.
+
+    Args:
+        path: The file.
+        rigorous: Evaluate the bracket in ball arithmetic, so that rounding cannot make it false.
+            This needs the `proof` extra.
+    """
+    saved = read_certificate(path)
+    problem, family = saved.problem, family_of(saved.problem)
+    with explained(path):
+        limits = make_limits(saved.rtol, saved.atol)
+        evidence = Evidence.of_candidate(
+            family.core, flatten(problem), read_answer(problem, saved.point)
+        )
+        if saved.best:
+            evidence.offer_point(_point(saved, saved.best))
+        evidence.offer_dual(family.read_dual(problem, saved.dual))
+    if rigorous:
+        evidence = _proofs().proven(evidence)
+    certificate = family.certificate(problem, family, evidence, limits.rtol, limits.atol)
+    return Verification(certificate, tuple(_objections(saved, certificate)), rigorous)
+
+
+def _point(saved: Saved, answer: dict[str, Any]) -> Arrays:
+    core, flat = family_of(saved.problem).core, flatten(saved.problem)
+    return Evidence.of_candidate(core, flat, read_answer(saved.problem, answer)).point
+
+
+def _proofs() -> Any:
+    try:
+        from certify.bounds import proofs
+    except ModuleNotFoundError as error:
+        if error.name != "flint":
+            raise
+        raise InputError(
+            "A rigorous proof needs python-flint: install the 'proof' extra."
+        ) from None
+    return proofs
+
+
+def _objections(saved: Saved, derived: Certificate) -> list[str]:
+    """A claim may be weaker than what is derived. It may be stronger by rounding alone, which
+    differs from machine to machine: the width of the objective's enclosure, and twelve digits."""
+    claims = {name: np.ravel(claim) for name, claim in saved.claims.items()}
+    enclosure = derived._evidence.value
+    with np.errstate(invalid="ignore"):
+        width = np.where(derived._evidence.excess > 0, 0, enclosure.high - enclosure.low)
+        rounding = np.nan_to_num(2 * width + 1e-12 * np.abs(derived._evidence.lower), posinf=0)
+        same_value = np.abs(claims["value"] - derived._value) <= rounding + 1e-12 * np.abs(
+            derived._value
+        )
+    wrong: dict[str, tuple[Array, Array]] = {
+        "verdict": (
+            (claims["verdict"] != derived._verdict) & (claims["verdict"] != Verdict.INCONCLUSIVE),
+            derived._verdict,
+        ),
+        "value": (
+            ~(same_value | (np.isnan(claims["value"]) & ~np.isfinite(derived._value))),
+            derived._value,
+        ),
+        "lower": (claims["lower"] > derived._lower + rounding, derived._lower),
+        "upper": (claims["upper"] < derived._upper - rounding, derived._upper),
+    }
+    objections = []
+    for name, (bad, truth) in wrong.items():
+        if bad.any():
+            first, shape = int(bad.argmax()), saved.problem.batch_shape
+            where = f" for instance {instance_name(first, shape)}" if shape else ""
+            objections.append(
+                f"The file claims {name} {claims[name][first]}{where}, but its data gives {truth[first]}."
+            )
+    return objections

@@ -1,0 +1,146 @@
+"""Proven brackets of the water-filling family: the plain formulas, since balls lose no digits."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from baselines.problems import subchannels as problems
+from baselines.problems.base import Arrays
+from certify.bounds.budgets import admissible
+from certify.bounds.proofs.balls import UNKNOWN, largest, real
+
+
+def _gains(problem: Any) -> Any:
+    return real(problem.gains[0]) / real(getattr(problem, "noise", np.ones(1))[0])
+
+
+def _mse(snr: Any) -> Any:
+    return (1 / (1 + snr)).sum(axis=-1)
+
+
+def _mean_mse(problem: problems.Carriers, sums: Any) -> Any:
+    streams = real(problem.streams[0])
+    return (streams - problem.gains.shape[2] + sums) / streams
+
+
+def _harmonic(problem: problems.Carriers, snr: Any) -> arb:
+    if not all(any(s > 0 for s in carrier) for carrier in snr):
+        return arb(0)
+    return len(snr) / sum(m / (1 - m) for m in _mean_mse(problem, _mse(snr)))
+
+
+def _chernoff(snr: arb) -> arb:
+    return (-snr).exp() / 2
+
+
+def _exact_ber(snr: arb) -> arb:
+    return snr.nonnegative_part().sqrt().erfc() / 2
+
+
+_OBJECTIVES: dict[type, Callable[[Any, Any], arb]] = {
+    problems.ParallelChannels: lambda _, snr: sum(s.log1p() for s in snr),
+    problems.SumMse: lambda _, snr: _mse(snr),
+    problems.ChernoffBer: lambda _, snr: sum(map(_chernoff, snr)) / len(snr),
+    problems.AverageBer: lambda _, snr: sum(map(_exact_ber, snr)) / len(snr),
+    problems.MaxMse: lambda problem, snr: largest(_mean_mse(problem, _mse(snr))),
+    problems.HarmonicSinr: _harmonic,
+}
+
+
+def _lookup(table: dict[type, Any], problem: problems.Subchannels) -> Any:
+    return next(entry for cls, entry in table.items() if isinstance(problem, cls))
+
+
+def attained(problem: problems.Subchannels, point: Arrays) -> arb:
+    """The objective, once the powers are made feasible."""
+    gains, powers = _gains(problem), real(np.maximum(point["powers"], 0))
+    if isinstance(problem, problems.MinPower):
+        for growth in (0, *(arb(2) ** -bits for bits in range(52, -1, -2))):
+            if _mse(gains * powers * (1 + growth)) <= real(problem.total_mse[0]):
+                return powers.sum() * (1 + growth)
+        return UNKNOWN
+    assert isinstance(problem, problems.Budgeted)
+    minimum = 0 * powers
+    if isinstance(problem, problems.Ber):
+        minimum = real(problem.min_snr[0]) / real(
+            np.where(problem.gains[0] > 0, problem.gains[0], 1)
+        )
+    above = np.frompyfunc(lambda ball: ball.max(0), 1, 1)(powers - minimum)
+    spare = real(problem.power[0]) - minimum.sum()
+    if not spare >= 0:
+        return UNKNOWN
+    scale = spare / spare.max(above.sum()) if spare > 0 else 0
+    objective: Callable[[Any, Any], arb] = _lookup(_OBJECTIVES, problem)
+    return objective(problem, gains * (minimum + above * scale))
+
+
+def _mse_dual(gains: Any, weight: arb, price: arb) -> arb:
+    """The sum of `min_x weight / (1 + g x) + price x`."""
+    shares = ((price / (weight * g)).sqrt().min(1) if weight * g > 0 else 1 for g in gains)
+    return weight * sum(r * (2 - r) for r in shares)
+
+
+def _capacity(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
+    price, power = dual["power"], real(problem.power[0])
+    linear = largest(gains) * power
+    if not price > 0:
+        return linear
+    ratios = [(g / price).max(1) for g in gains]
+    return linear.min(price * power + sum(r.log() - 1 + 1 / r for r in ratios))
+
+
+def _ber(rate: Callable[[arb], arb], best_snr: Callable[[arb], arb]) -> Callable[..., arb]:
+    def bound(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
+        price, size = dual["power"], len(gains)
+        free = arb(int((problem.gains == 0).sum() if problem.power[0] else size)) / (2 * size)
+        if not price > 0:
+            return free
+        total = -price * real(problem.power[0])
+        for g, least in zip(gains, real(problem.min_snr[0]), strict=True):
+            snr = best_snr(g / (2 * size * price)).max(least) if g > 0 else arb(0)
+            total += rate(snr) / size + (price * snr / g if g > 0 else 0)
+        return total.max(free)
+
+    return bound
+
+
+def _weighted_carriers(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
+    """A lower bound on `sum_k weight_k m_k`."""
+    total = -dual["power"] * real(problem.power[0])
+    for own, weight, streams in zip(gains, dual["carriers"], real(problem.streams[0]), strict=True):
+        total += weight * (1 - len(own) / streams) + _mse_dual(own, weight / streams, dual["power"])
+    return total
+
+
+def _harmonic_bound(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
+    if problem.power[0] == 0 or not problem.gains[0].any(axis=1).all():
+        return arb(0)
+    roots = [weight.sqrt() - 1 for weight in dual["carriers"]]
+    inverse = _weighted_carriers(problem, gains, dual) - sum(root * root for root in roots)
+    return len(gains) / inverse if inverse > 0 else UNKNOWN
+
+
+_BOUNDS: dict[type, Callable[[Any, Any, dict[str, Any]], arb]] = {
+    problems.ParallelChannels: _capacity,
+    problems.SumMse: lambda p, g, d: (
+        _mse_dual(g, arb(1), d["power"]) - d["power"] * real(p.power[0])
+    ),
+    problems.MinPower: lambda p, g, d: (
+        _mse_dual(g, d["total_mse"], arb(1)) - d["total_mse"] * real(p.total_mse[0])
+    ).max(0),
+    problems.ChernoffBer: _ber(_chernoff, lambda worth: worth.log()),
+    problems.AverageBer: _ber(
+        _exact_ber, lambda worth: (2 * worth * worth / arb.pi()).lambertw() / 2
+    ),
+    problems.MaxMse: lambda p, g, d: _weighted_carriers(p, g, d) / d["carriers"].sum(),
+    problems.HarmonicSinr: _harmonic_bound,
+}
+
+
+def bound(problem: problems.Subchannels, dual: Arrays) -> arb:
+    """The Lagrange dual function."""
+    multipliers = {name: real(admissible(array[0])) for name, array in dual.items()}
+    function: Callable[..., arb] = _lookup(_BOUNDS, problem)
+    return function(problem, _gains(problem), multipliers)

@@ -1,0 +1,173 @@
+"""Assertions that pass only on what the trusted core has shown. Inconclusive fails."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines import registry
+from baselines.problems.base import Array, Problem, count
+from baselines.problems.errors import InputError
+from certify._arguments import make_limits
+from certify._certificate import Certificate
+from certify._check import check
+from certify._display import instance_name
+from certify._families.base import flat_array
+from certify._families.broadcast import BroadcastCertificate
+from certify._slips import slips
+from certify._solve import Request, consult, solve_quietly
+from certify.bounds.verdict import Verdict
+
+__tracebackhide__ = True  # pytest then shows the caller's line
+
+
+def assert_optimal(
+    problem: Problem, x: Any, rtol: float = 1e-6, atol: float = 0.0, **options: Any
+) -> Certificate:
+    """Fail unless every instance of `x` is certified optimal. The arguments are those of `check`."""
+    certificate = check(problem, x, rtol, atol, **options)
+    if not certificate.ok:
+        worst = certificate._worst()
+        failed = certificate._verdict != Verdict.OPTIMAL
+        reason = f"{certificate._verdict[worst]}: {certificate._explain(worst)}"
+        raise AssertionError(
+            _message("x is not certified optimal", certificate, x, options, failed, worst, reason)
+        )
+    return certificate
+
+
+def assert_feasible(problem: Problem, x: Any, rtol: float = 1e-6, **options: Any) -> None:
+    """Fail unless `x` meets every constraint within the share `rtol`."""
+    certificate = check(problem, x, rtol, **({"hint": None} | options))
+    failed = certificate._verdict == Verdict.INFEASIBLE
+    if failed.any():
+        certificate = check(problem, x, rtol, **({"time_limit": 5} | options))
+        worst = certificate._worst()
+        reason = f"infeasible: {certificate._explain(worst)}"
+        raise AssertionError(
+            _message("x is not feasible", certificate, x, options, failed, worst, reason)
+        )
+
+
+def assert_near_optimal(
+    problem: Problem,
+    x: Any,
+    share: float,
+    rtol: float = 1e-6,
+    *,
+    linear: bool = False,
+    **options: Any,
+) -> Certificate:
+    """Fail unless `x` is feasible and shown to reach `share` of the optimum.
+
+    For a minimisation, the optimum has to be at least `share` of the value. With `linear`, a
+    broadcast answer is rated as linear precoding, without dirty-paper coding.
+    """
+    if not (isinstance(share, int | float) and 0 < share <= 1):
+        raise InputError(f"share must be above 0 and at most 1, such as 0.95; got {share!r}.")
+    certificate = check(problem, x, rtol, **options)
+    evidence, value = certificate._evidence, certificate._evidence.value.low
+    if linear:
+        if not isinstance(certificate, BroadcastCertificate):
+            raise InputError("linear=True is for Broadcast problems.")
+        value = np.vecdot(
+            certificate._rates(dirty_paper=False).low, evidence.problem._arrays()["weights"]
+        )
+    got, ideal = (value, evidence.upper) if problem._maximise else (-evidence.upper, -value)
+    infeasible = certificate._verdict == Verdict.INFEASIBLE
+    failed = infeasible | ~(got >= share * ideal)
+    if failed.any():
+        with np.errstate(all="ignore"):
+            worst = (
+                certificate._worst()
+                if infeasible.any()
+                else int(np.argmin(np.where(failed, got / ideal, np.inf)))
+            )
+            reason = f"it is shown to reach only {got[worst] / ideal[worst]:.6g} of the optimum"
+        if infeasible.any():
+            reason = f"infeasible: {certificate._explain(worst)}"
+        headline = f"x is not shown to reach {share:g} of the optimum"
+        raise AssertionError(_message(headline, certificate, x, options, failed, worst, reason))
+    return certificate
+
+
+def assert_optimal_value(
+    problem: Problem, value: Any, rtol: float = 1e-6, atol: float = 0.0
+) -> None:
+    """Fail unless a claimed optimum, on its own, is shown to be within tolerance. Rates are in nats."""
+    limits, auto = make_limits(rtol, atol), registry.find(problem, "auto")
+    claimed = flat_array(problem, "value", value, (), real=True)
+    first = solve_quietly(problem, "auto", Request(max(rtol, 1e-3), atol), {}).certificate
+    consult(auto, first._evidence, np.arange(count(problem)), limits, None)
+    known = type(first)(problem, first._family, first._evidence, rtol, atol)
+    lower, upper = known._lower, known._upper
+    tolerance = atol + rtol * np.maximum(lower, 0)
+    with np.errstate(all="ignore"):
+        distance = np.maximum(upper - claimed, claimed - lower)
+        failed = ~(distance <= tolerance)
+        worst = int(
+            np.argmax(np.where(failed, np.nan_to_num(distance / tolerance, nan=np.inf), -1))
+        )
+    if not failed.any():
+        return
+    lines = [
+        _headline("The value is not certified", problem, failed, worst),
+        f"  claimed {claimed[worst]:.12g}, tolerance {tolerance[worst]:.2g}",
+        _bracket(known, worst),
+    ]
+    factors = {
+        "is in bits, not nats": 1 / math.log(2),
+        "has the factor 1/2 of real signalling": 0.5,
+    }
+    factors |= {
+        "is in bits, and has the factor 1/2 of real signalling": 0.5 / math.log(2),
+        "uses log10": 1 / math.log(10),
+    }
+    for slip, factor in factors.items() if problem._unit == "nats" else ():
+        if math.isclose(claimed[worst], factor * lower[worst], rel_tol=max(rtol, 1e-4)):
+            lines.append(f"  likely slip: the value {slip}")
+    index = instance_name(worst, problem.batch_shape) if problem.batch_shape else ""
+    raise AssertionError(
+        "\n".join([*lines, f"  reproduce: certify.solve(problem{index}, rtol={rtol:g})"])
+    )
+
+
+def _headline(text: str, problem: Problem, failed: Array, worst: int) -> str:
+    if not problem.batch_shape:
+        return f"{text} for {problem!r}."
+    where = instance_name(worst, problem.batch_shape)
+    return f"{text} in {failed.sum():,} of {len(failed):,} instances of {problem!r}. The worst is {where}."
+
+
+def _bracket(certificate: Certificate, i: int) -> str:
+    return f"  the optimum is in [{certificate._lower[i]:.12g}, {certificate._upper[i]:.12g}] {certificate.problem._unit}"
+
+
+def _message(
+    headline: str,
+    certificate: Certificate,
+    x: Any,
+    options: dict[str, Any],
+    failed: Array,
+    worst: int,
+    reason: str,
+) -> str:
+    problem = certificate.problem
+    index = instance_name(worst, problem.batch_shape) if problem.batch_shape else ""
+    own_axes = len(certificate._family.x_shape(problem))
+    answer = f"x{index}" if isinstance(x, np.ndarray) and x.ndim > own_axes else "x"
+    if index and isinstance(x, list | tuple):
+        answer = f"[part{index} for part in x]"
+    extra = "".join(
+        f", {name}=..." for name in options if name in certificate._family.reading_options
+    )
+    return "\n".join(
+        [
+            _headline(headline, problem, failed, worst),
+            f"  {reason}",
+            f"  its value is {certificate._value[worst]:.12g}",
+            _bracket(certificate, worst),
+            *(f"  likely slip: {slip}" for slip in slips(certificate, worst, x)),
+            f"  reproduce: certify.check(problem{index}, {answer}, rtol={certificate.rtol:g}, atol={certificate.atol:g}{extra})",
+        ]
+    )
