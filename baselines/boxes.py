@@ -203,7 +203,10 @@ def _shrink(links: Links, low: Array, high: Array) -> Array:
     if not len(links.rows):
         return high
     room = np.maximum(1 - links.rows @ low, 0)
-    return np.fmin(high, low + np.fmin.reduce(room[:, None] / links.rows[:, :, None], axis=0))
+    result: Array = np.fmin(
+        high, low + np.fmin.reduce(room[:, None] / links.rows[:, :, None], axis=0)
+    )
+    return result
 
 
 def _pin(links: Links, low: Array, high: Array) -> tuple[Array, Array, Array]:

@@ -1,6 +1,6 @@
 """The form in which solvers see all three MIMO problems."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -40,9 +40,11 @@ class Cell:
     def __getitem__(self, instances: Any) -> Self:
         if isinstance(instances, slice) and instances == slice(None):
             return self
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {n: v[instances] for n, v in values.items() if isinstance(v, np.ndarray | Budgets)}
-        return type(self)(**(values | arrays))
+        values = vars(self)
+        arrays: dict[str, Any] = {
+            n: v[instances] for n, v in values.items() if isinstance(v, np.ndarray | Budgets)
+        }
+        return replace(self, **arrays)
 
     def __len__(self) -> int:
         return len(self.channel)
@@ -73,5 +75,5 @@ def compress(channel: Array) -> tuple[Array, Array | None]:
     size, tones, users, rows, antennas = channel.shape
     if users * rows >= antennas:
         return channel, None
-    basis, triangle = np.linalg.qr(adjoint(channel.reshape(size, tones, -1, antennas)))
-    return adjoint(triangle).reshape(size, tones, users, rows, -1), basis
+    basis, upper = np.linalg.qr(adjoint(channel.reshape(size, tones, -1, antennas)))
+    return adjoint(upper).reshape(size, tones, users, rows, -1), basis

@@ -14,6 +14,8 @@ from baselines.registry import problem_class
 class Criterion:
     """One flat problem. Powers are `minimum + widths * (level - floors)+`."""
 
+    level_unit = "power"
+
     def __init__(self, problem: Any) -> None:
         self.problem, self.gains = problem, problem.gains
 
@@ -88,6 +90,8 @@ class Capacity(Criterion):
 
 
 class Mse(Criterion):
+    level_unit = "root of power"
+
     def floors(self) -> Array:
         return ratio(1, np.sqrt(self.gains), np.inf)
 
@@ -139,6 +143,8 @@ class Power(Mse):
 
 
 class Chernoff(Criterion):
+    level_unit = "SNR less log gain"
+
     def minimum(self) -> Array:
         return ratio(self.problem.min_snr, self.gains)
 
@@ -165,14 +171,17 @@ class Chernoff(Criterion):
         """At a very high SNR the multiplier underflows, and the level is read off the powers."""
         with np.errstate(divide="ignore"):
             lowest = (self.gains * powers - np.log(self.gains)).min(axis=-1)
-            return np.where(
+            result: Array = np.where(
                 dual["power"] > 1e-300, -np.log(2 * powers.shape[-1] * dual["power"]), lowest
             )
+            return result
 
 
 class ExactBer(Chernoff):
     """Every subchannel has a level of its own, its power were it not for `min_snr`. `dual` takes
     the same parameter as for the Chernoff bound, which moves them all."""
+
+    level_unit = "power"
 
     def floors(self) -> Array:
         return np.where(self.gains > 0, self.minimum(), np.inf)
@@ -188,7 +197,8 @@ class ExactBer(Chernoff):
         return result
 
     def snr(self, parameter: Array) -> Array:
-        """The SNR at which `marginal` equals the price: half of Lambert's W, taken in logarithms."""
+        """The SNR at which `marginal` equals the price: half of Lambert's W, taken in
+        logarithms."""
         with np.errstate(divide="ignore"):
             exponent = 2 * (parameter[:, None] + np.log(self.gains)) + np.log(2 / np.pi)
         result: Array = special.wrightomega(exponent) / 2

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from baselines.cell import Cell, compress, dual_uplink
-from baselines.linalg import adjoint, identity_plus_root, per_instance, rate
+from baselines.linalg import adjoint, identity_plus_root, per_instance, rate, triangle
 from baselines.problems.base import Array
 from baselines.proposal import Proposal
 
@@ -53,9 +53,7 @@ def _senders(factor: Array) -> Array:
 
 def _add_sender(root: Array, channel: Array, factor: Array) -> Array:
     """The triangular root of the paper's `B`, with one more user's signal in it."""
-    stacked = np.concatenate([adjoint(factor) @ channel, root], axis=-2)
-    result: Array = np.linalg.qr(stacked, mode="r")
-    return result
+    return triangle(np.concatenate([adjoint(factor) @ channel, root], axis=-2))
 
 
 def _polar(effective: Array) -> Array:

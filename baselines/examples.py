@@ -1,7 +1,13 @@
-"""The papers' examples, which `certify compare` runs when it is given no file."""
+"""The papers' examples. Where a paper prints no channel, a seeded one of its size stands in."""
 
+import numpy as np
+
+from baselines.channels import PathLoss, rayleigh
 from baselines.problems.base import Problem
+from baselines.problems.interference import Interference
+from baselines.problems.multi_user import Broadcast
 from baselines.problems.single_user import SingleUser
+from baselines.problems.subchannels import MaxMse
 
 
 def single_user() -> SingleUser:
@@ -14,6 +20,46 @@ def single_user() -> SingleUser:
     return SingleUser(channel, antenna_power=[0.1, 0.45, 0.45])
 
 
+def ten_users(seed: int = 0) -> Broadcast:
+    """The size of Jindal et al.'s Figures 4 to 6. On seed 0 the original algorithm oscillates."""
+    return Broadcast(rayleigh((10, 4, 4), seed), power=10)
+
+
+def per_antenna_broadcast(users: int = 2, power: float = 10, seed: int = 0) -> Broadcast:
+    """The size of the broadcast paper's Figures 1 and 2, with weights that rise and add up to 1."""
+    weights = np.arange(1, users + 1) / (users * (users + 1) / 2)
+    return Broadcast(rayleigh((users, 2, 5), seed), antenna_power=power / 5, weights=weights)
+
+
+def massive_broadcast(users: int = 8, seed: int = 0) -> Broadcast:
+    """128 antennas that share 46 dBm evenly, and users at -94 dBm of noise under the default
+    `PathLoss`."""
+    channels = PathLoss(users=8, rx=1, tx=128).draw(1, seed)[0, :users]
+    return Broadcast(channels, antenna_power=10**1.6 / 128, noise=10**-12.4)
+
+
+def carriers() -> MaxMse:
+    """Palomar and Fonollosa's Algorithm 3, on the eigenmodes of four 3x3 carriers."""
+    return MaxMse(np.linalg.svd(rayleigh((4, 3, 3), 0), compute_uv=False) ** 2, power=8)
+
+
+def two_links(max_power: tuple[float, float] = (1.8, 100.5)) -> Interference:
+    """Section VI of Tan, Friedland and Low, in mW. The weights are the product of the Perron
+    vectors of the tightest constraint."""
+    gains = np.array([[0.73, 0.04], [0.03, 0.89]])
+    direct = np.diag(gains)[:, None]
+    matrices = (gains - np.diagflat(direct) + 0.1 * np.eye(2)[:, None] / max_power) / direct
+    values, vectors = np.linalg.eig(matrices[np.linalg.eigvals(matrices).max(axis=1).argmax()])
+    weights = (vectors.T * np.linalg.inv(vectors))[values.argmax()]
+    return Interference(gains, noise=0.1, max_power=max_power, weights=weights)
+
+
 def all_examples() -> dict[str, Problem]:
-    """Every example, by its title."""
-    return {"Pham, Farrell and Tran: one user, per-antenna budgets": single_user()}
+    """One for each paper, by its title."""
+    return {
+        "Pham, Farrell and Tran: one user, per-antenna budgets": single_user(),
+        "Jindal et al.: sum-power iterative water-filling (seeded channel)": ten_users(),
+        "Pham, Farrell and Tran: broadcast (seeded channel)": per_antenna_broadcast(),
+        "Palomar and Fonollosa: the largest MSE over carriers (seeded channel)": carriers(),
+        "Tan, Friedland and Low: power control for two links": two_links(),
+    }

@@ -28,6 +28,11 @@ def row_power(factor: Array) -> Array:
     return result
 
 
+def triangle(matrix: Array) -> Array:
+    """The `R` of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def psd_factor(matrix: Array) -> Array:
     """A square factor of the positive part of a Hermitian matrix, strongest column last."""
     values, vectors = np.linalg.eigh(hermitian_part(matrix))
@@ -39,8 +44,7 @@ def square(factor: Array) -> Array:
     """A square factor of the same covariances."""
     rows, columns = factor.shape[-2:]
     if columns > rows:
-        result: Array = np.linalg.qr(adjoint(factor), mode="r").conj().mT
-        return result
+        return adjoint(triangle(adjoint(factor)))
     return np.pad(factor, [(0, 0)] * (factor.ndim - 1) + [(0, rows - columns)])
 
 
@@ -72,8 +76,7 @@ def identity_plus_root(factor: Array) -> Array:
     """An upper triangular `R` with `R' R = I + F F'`, found without forming that matrix."""
     size = factor.shape[-2]
     eye = np.broadcast_to(np.eye(size), (*factor.shape[:-2], size, size))
-    result: Array = np.linalg.qr(np.concatenate([adjoint(factor), eye], axis=-2), mode="r")
-    return result
+    return triangle(np.concatenate([adjoint(factor), eye], axis=-2))
 
 
 def per_instance(values: Array, like: Array) -> Array:

@@ -1,7 +1,7 @@
 """Interference problems as solvers see them: unit noise, and powers as shares of their budgets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -107,7 +107,7 @@ class Network:
 
     def blame(self, costs: Array) -> Array:
         """What each unit of power costs, if each unit of interference has these costs."""
-        result: Array = np.vecdot(self.cross, costs[..., None], axis=-2)
+        result: Array = np.vecdot(self.cross.mT, costs[..., None, :])
         if self.leak is not None:
             result = result + np.einsum("...tlsj,...tl->...sj", self.leak, costs)
         return result
@@ -187,4 +187,4 @@ def on_live_links(network: Network, solver: Callable[[Links], Result]) -> Result
         return Result(shares, 0.0, "exact")
     result = solver(links.among(live))
     shares[live] = result.shares
-    return Result(**(vars(result) | {"shares": shares}))
+    return replace(result, shares=shares)

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.cell import Cell, compress
 from baselines.duality import dirty_paper_value, to_downlink
-from baselines.linalg import adjoint, per_instance, ratio, row_power
+from baselines.linalg import adjoint, per_instance, ratio, row_power, triangle
 from baselines.problems.base import Array, Arrays
 from baselines.uplink import Uplink
 
@@ -134,7 +134,7 @@ def inverse_root(cell: Cell, prices: Array) -> Array:
     allowed = eye if cell.subspace is None else cell.subspace
     unused = np.eye(antennas) * (row_power(allowed.mT) == 0)[..., None]
     stacked = np.concatenate([probe(cell, allowed) * np.sqrt(prices)[:, None, :, None], unused], 2)
-    result: Array = allowed @ np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+    result: Array = allowed @ np.linalg.inv(triangle(stacked))
     return result
 
 

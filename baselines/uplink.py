@@ -115,4 +115,7 @@ def even_factor(channel: Array, budgets: Budgets) -> Array:
     """Multiples of the identity that share out the users' budgets evenly."""
     _, tones, _, rows, _ = channel.shape
     amplitude = np.sqrt(budgets.stretch(budgets.caps) / (tones * rows))
-    return (amplitude[:, None, :, None, None] * np.eye(rows, dtype=complex)).repeat(tones, axis=1)
+    result: Array = (amplitude[:, None, :, None, None] * np.eye(rows, dtype=complex)).repeat(
+        tones, axis=1
+    )
+    return result

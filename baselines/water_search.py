@@ -1,4 +1,5 @@
-"""Palomar and Fonollosa's two general algorithms, for constraints that are only known as functions."""
+"""Palomar and Fonollosa's two general algorithms, for constraints that are only known as
+functions."""
 
 from collections.abc import Callable
 
@@ -72,7 +73,8 @@ def one_level(basin: Basin, constraint: Constraint) -> tuple[Array, Array]:
 def many_levels(basin: Basin, f: Constraint, g: Constraint) -> tuple[Array, Array, Array]:
     """Algorithm 1: powers, levels and `t` with `f(powers, levels) = t` and `g(powers, levels) = 0`.
 
-    Each `f_k = t` is a problem for Algorithm 2, and bisection on `t` settles all hypotheses at once.
+    Each `f_k = t` is a problem for Algorithm 2, and bisection on `t` settles all hypotheses at
+    once.
     """
 
     def respond(t: Array) -> tuple[Array, Array]:

@@ -1,8 +1,12 @@
 """MIMO capacities and power allocations, with certificates that you can check.
 
-The names exported here, and `certify.testing`, are the public interface. Everything else,
-including the package `baselines`, may change.
+The names in `__all__`, here and in the modules listed there, are the public interface. Everything
+else, including `certify.bounds` and the package `baselines`, may change.
 """
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from baselines.problems.base import Problem
 from baselines.problems.errors import (
@@ -24,7 +28,7 @@ from baselines.problems.subchannels import (
     SumMse,
 )
 from baselines.proposal import Stop
-from certify import interference
+from certify import channels, interference, testing
 from certify._certificate import Certificate
 from certify._check import check
 from certify._compare import compare
@@ -33,7 +37,75 @@ from certify._diagnostics.kkt import KKT
 from certify._diagnostics.saddle import Saddle
 from certify._duality import bc_to_mac, mac_to_bc, saddle_test
 from certify._engines import Filling, waterfill, waterfill_levels
+from certify._files.axes import arrange
+from certify._files.reading import read_array
+from certify._files.writing import save
 from certify._region import Region, region
+from certify._report import report
 from certify._solution import Solution
 from certify._solve import NotCertifiedWarning, methods, solve
+from certify._sweep.result import Sweep
+from certify._sweep.run import sweep
+from certify._verify import Verification, verify
 from certify.bounds.verdict import Verdict
+
+if TYPE_CHECKING:
+    from certify import plots
+
+__all__ = [
+    "KKT",
+    "AverageBer",
+    "Broadcast",
+    "Certificate",
+    "ChernoffBer",
+    "Comparison",
+    "Filling",
+    "HarmonicSinr",
+    "InputError",
+    "Interference",
+    "MaxMse",
+    "MinPower",
+    "MultipleAccess",
+    "NotApplicableError",
+    "NotCertifiedWarning",
+    "ParallelChannels",
+    "Problem",
+    "Region",
+    "Saddle",
+    "SingleUser",
+    "Solution",
+    "Stop",
+    "SumMse",
+    "Sweep",
+    "TooLargeError",
+    "UnattainableError",
+    "Verdict",
+    "Verification",
+    "arrange",
+    "bc_to_mac",
+    "channels",
+    "check",
+    "compare",
+    "interference",
+    "mac_to_bc",
+    "methods",
+    "plots",
+    "read_array",
+    "region",
+    "report",
+    "saddle_test",
+    "save",
+    "solve",
+    "sweep",
+    "testing",
+    "verify",
+    "waterfill",
+    "waterfill_levels",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`certify.plots` loads on first use, and Matplotlib with it."""
+    if name == "plots":
+        return importlib.import_module("certify.plots")
+    raise AttributeError(f"module 'certify' has no attribute {name!r}")

@@ -2,10 +2,11 @@
 
 import math
 import time
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from baselines.problems.errors import InputError
+from baselines.problems.validation import whole_number
 from baselines.proposal import Limits
 
 
@@ -27,13 +28,6 @@ def make_limits(
         raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
     deadline = None if time_limit is None else time.perf_counter() + time_limit
     return Limits(float(rtol), float(atol), max_iter, deadline, history)
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """`value` as an int, if it is a whole number and not below `least`."""
-    if not (_is_number(value) and isinstance(value, Integral) and int(value) >= least):
-        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    return int(value)
 
 
 def _is_number(value: Any) -> bool:

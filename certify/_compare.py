@@ -10,9 +10,8 @@ import numpy as np
 from baselines import registry
 from baselines.problems.base import Array, Problem, count, flatten, take
 from baselines.problems.errors import InputError, NotApplicableError, TooLargeError
+from baselines.problems.validation import whole_number
 from baselines.proposal import Stop
-from certify._arguments import whole_number
-from certify._certificate import Certificate
 from certify._check import judge
 from certify._comparison import Comparison, Row
 from certify._functions import Solver, attempt, named
@@ -155,7 +154,10 @@ def _run_function(
 
 
 def _set_against(row: Row, reference: Solution) -> Row:
-    """Let `auto`'s point show an inconclusive row to be suboptimal. No row gains a bound by this."""
+    """Let `auto`'s point show an inconclusive row to be suboptimal.
+
+    No row gains a bound by this.
+    """
     old = row.certificate
     if old is None or row.status != "solved" or not (old._verdict == Verdict.INCONCLUSIVE).any():
         return row

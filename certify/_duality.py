@@ -71,7 +71,7 @@ def _transform(
 
 def _factor(matrices: Array, name: str) -> tuple[Array, Array]:
     """Factors, and each instance's distance from covariances as a share of its power."""
-    require(name, matrices[:, 0], np.isfinite(matrices).all(axis=1), "finite")
+    require(name, matrices[:, 0], np.isfinite(matrices).min(axis=1), "finite")
     power = np.abs(matrices).max(axis=(1, 2, 3, 4))
     factor, violations = factorise(matrices, np.where(power > 0, power, 1).reshape(-1, 1, 1, 1))
     return factor, np.max(
@@ -93,8 +93,8 @@ def saddle_test(
 
     With `Phi_j = Q + sum_(k >= j) H_k' S_k H_k`, the program is
     `min_Q max_S sum_j d_j log|Phi_j| - w_K log|Q|`. Only the ratio of `S` to `Q` matters, so the
-    uplink's budget is whatever `Q` charges for the downlink's budgets: `sum(noise * antenna_power)`.
-    A user's power is `tr S_k` times its noise variance.
+    uplink's budget is whatever `Q` charges for the downlink's budgets: `sum(noise *
+    antenna_power)`. A user's power is `tr S_k` times its noise variance.
 
     Args:
         problem: A `Broadcast` or a `SingleUser`.

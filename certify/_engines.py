@@ -14,7 +14,10 @@ from baselines.water_search import Constraint, many_levels, one_level
 
 @dataclass(frozen=True)
 class Filling:
-    """A water-filling solution. It is exact for the given constraints, and carries no certificate."""
+    """A water-filling solution.
+
+    It is exact for the given constraints, and carries no certificate.
+    """
 
     powers: Any
     levels: Any

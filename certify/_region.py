@@ -10,7 +10,8 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError, NotApplicableError
 from baselines.problems.multi_user import Broadcast, MultiUser
-from certify._arguments import make_limits, whole_number
+from baselines.problems.validation import whole_number
+from certify._arguments import make_limits
 from certify._display import Result, Table
 from certify._families.multi_user import RatesSolution
 from certify._solution import Solution
@@ -136,7 +137,8 @@ def _pair(problem: MultiUser, users: Sequence[int]) -> tuple[int, int]:
     chosen = [whole_number("users", user, least=0) for user in np.ravel(users).tolist()]
     if len(chosen) != 2 or chosen[0] == chosen[1] or max(chosen) >= len(problem.antennas):
         raise InputError(
-            f"users must be two different users from 0 to {len(problem.antennas) - 1}; got {users!r}."
+            f"users must be two different users from 0 to {len(problem.antennas) - 1}; got "
+            f"{users!r}."
         )
     return chosen[0], chosen[1]
 
@@ -221,7 +223,8 @@ def _cross(a: Array, b: Array) -> float:
 
 
 def _cut(polygon: Array, heights: Array) -> Array:
-    """The part of a convex polygon where an affine function, given at its corners, is not positive."""
+    """The part of a convex polygon where an affine function, given at its corners, is not
+    positive."""
     kept = []
     for here, there, a, b in zip(
         polygon, np.roll(polygon, -1, 0), heights, np.roll(heights, -1), strict=True

@@ -108,8 +108,8 @@ def solve_quietly(
 ) -> Solution:
     """`solve`, for callers that report the verdict themselves.
 
-    A method without a bound is measured against a `reference` point and dual, or else against a run of
-    `auto`. An empty reference leaves it unmeasured.
+    A method without a bound is measured against a `reference` point and dual, or else against a run
+    of `auto`. An empty reference leaves it unmeasured.
     """
     method, family = registry.find(problem, name), family_of(problem)
     flat = flatten(problem)

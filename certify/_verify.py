@@ -80,7 +80,7 @@ def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
             evidence.offer_point(_point(saved, saved.best))
         evidence.offer_dual(family.read_dual(problem, saved.dual))
     if rigorous:
-        evidence = _proofs().proven(evidence)
+        evidence = _prover().proven(evidence)
     certificate = family.certificate(problem, family, evidence, limits.rtol, limits.atol)
     return Verification(certificate, tuple(_objections(saved, certificate)), rigorous)
 
@@ -90,9 +90,9 @@ def _point(saved: Saved, answer: dict[str, Any]) -> Arrays:
     return Evidence.of_candidate(core, flat, read_answer(saved.problem, answer)).point
 
 
-def _proofs() -> Any:
+def _prover() -> Any:
     try:
-        from certify.bounds import proofs
+        from certify import _proofs as proofs
     except ModuleNotFoundError as error:
         if error.name != "flint":
             raise
@@ -131,6 +131,7 @@ def _objections(saved: Saved, derived: Certificate) -> list[str]:
             first, shape = int(bad.argmax()), saved.problem.batch_shape
             where = f" for instance {instance_name(first, shape)}" if shape else ""
             objections.append(
-                f"The file claims {name} {claims[name][first]}{where}, but its data gives {truth[first]}."
+                f"The file claims {name} {claims[name][first]}{where}, but its data gives "
+                f"{truth[first]}."
             )
     return objections

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from baselines import perron
-from baselines.perron import Stage
 from baselines.linalg import ratio
 from baselines.network import Links, Network
+from baselines.perron import Stage
 from baselines.problems import validation
 from baselines.problems.base import Array, flatten
 from baselines.problems.errors import InputError, UnattainableError
@@ -35,7 +35,8 @@ def powers(problem: Interference, sir: Any) -> Array:
         load = float(perron.radius((target[on] / links.signal)[:, None] * links.cross))
         if load >= 1:
             raise UnattainableError(
-                f"No powers give these SIRs; anything below {1 / load:.6g} times them is attainable."
+                f"No powers give these SIRs; anything below {1 / load:.6g} times them is "
+                "attainable."
             )
         result[on] = perron.powers_for(links, target[on])
     return result.reshape(problem.gains.shape[:-1])
@@ -109,6 +110,7 @@ def _vector(problem: Interference, name: str, value: Any) -> Array:
 def _served(links: Links, target: Array) -> Array:
     if (dead := np.flatnonzero((target > 0) & (links.signal == 0))).size:
         raise UnattainableError(
-            f"Link {dead[0]} has no direct gain or no budget, so only an SIR of 0 is attainable there."
+            f"Link {dead[0]} has no direct gain or no budget, so only an SIR of 0 is "
+            "attainable there."
         )
     return np.flatnonzero(target)

@@ -24,7 +24,10 @@ _MOST_PROGRAMS = 150
 
 
 def solve(problem: Broadcast, limits: Limits, **options: Any) -> Proposal:
-    """Minimise over the dual noise what the dual uplink can earn. A total budget fixes the noise."""
+    """Minimise over the dual noise what the dual uplink can earn.
+
+    A total budget fixes the noise.
+    """
     twin = Twin(limits, **options)
 
     def run(cell: Cell) -> Proposal:

@@ -48,7 +48,8 @@ def _model(cell: Cell, multipliers: Array, factor: Array, cost: float) -> Model:
         left, s, _ = np.linalg.svd(adjoint(signal[tone, user:].reshape(-1, antennas)))
         rank, damping = len(s), np.ones(antennas)
         damping[:rank] = 1 / np.sqrt(1 + s**2)
-        # The vector (x, y) of the inequality is written as (a / damping, U (b damping - a s damping)).
+        # The vector (x, y) of the inequality is written as (a / damping, U (b damping - a s
+        # damping)).
         coupled = np.eye(rank, antennas) * (s * damping[:rank])[:, None]
         heard = np.hstack([np.diag(damping[:rank]), coupled])
         noisy = left @ np.hstack([-coupled.T, np.diag(damping)])

@@ -67,7 +67,8 @@ class Twin:
         memory = 500 * nonzeros + (60 * dense if self.solver == "CLARABEL" else 0)
         if memory > MEMORY_LIMIT and not self.allow_large:
             raise TooLargeError(
-                f"This twin would need about {memory / 1e9:,.1f} GB on {self.solver}, and the limit "
+                f"This twin would need about {memory / 1e9:,.1f} GB on {self.solver}, and the "
+                "limit "
                 f"is {MEMORY_LIMIT / 1e9:g} GB. Use method 'auto', or pass allow_large=True "
                 "(--allow-large) to try anyway."
             )

@@ -127,10 +127,14 @@ def _chernoff_ber(problem: problems.ChernoffBer, precondition: bool) -> Model:
 
 
 def _average_ber(problem: problems.AverageBer, precondition: bool) -> Model:
-    """The Q-function is not DCP. Craig's integral makes it a positive sum of exponentials:
-    `Q(sqrt(2 s))` is the integral of `exp(-s / sin^2) / pi` over a quarter turn."""
+    return _exponentials(problem, precondition, *craig_quadrature())
+
+
+def craig_quadrature() -> tuple[Array, Array]:
+    """Rates and weights. The Q-function is not DCP. Craig's integral makes it a positive sum of
+    exponentials: `Q(sqrt(2 s))` is the integral of `exp(-s / sin^2) / pi` over a quarter turn."""
     nodes, weights = np.polynomial.legendre.leggauss(CRAIG_NODES)
-    return _exponentials(problem, precondition, np.sin((nodes + 1) * np.pi / 4) ** -2, weights / 4)
+    return np.sin((nodes + 1) * np.pi / 4) ** -2, weights / 4
 
 
 def _mean_mse(problem: problems.Carriers, x: _Powers) -> Any:
@@ -154,7 +158,8 @@ def _max_mse(problem: problems.MaxMse, precondition: bool) -> Model:
 
 
 def _harmonic_sinr(problem: problems.HarmonicSinr, precondition: bool) -> Model:
-    """Minimise `sum_k 1 / (1 - m_k)`, which is the carriers' count over the harmonic mean, plus it."""
+    """Minimise `sum_k 1 / (1 - m_k)`, which is the carriers' count over the harmonic mean, plus
+    it."""
     x, terms = _Powers(problem, precondition), Harmonic(problem)
     live = x.gains.any(axis=1) & (x.spare > 0)  # any other carrier holds the value at 0
     unit = np.where(live, terms.quality(x.even)[0], 1) if precondition else np.ones(len(live))

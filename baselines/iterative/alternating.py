@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.cell import Cell
 from baselines.iterative.driver import Steps, drive, published_threshold
 from baselines.iterative.modes import (
     antenna_powers,
@@ -12,7 +13,6 @@ from baselines.iterative.modes import (
     triangular,
 )
 from baselines.iterative.noise_step import majorised_levels
-from baselines.cell import Cell
 from baselines.placement import solve_cells
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal

@@ -1,6 +1,7 @@
 """Global power control: branch and bound with second-order bounds and pinning."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,8 +33,7 @@ def _solve(network: Network, limits: Limits) -> Result:
         return priced
     joint, joint_upper = _joint(network.joint(), limits, priced.shares.ravel())
     partition = joint.partition if joint_upper <= upper else priced.partition
-    spent = {"partition": partition, "iterations": joint.iterations + priced.iterations}
-    return Result(**(vars(joint) | spent))
+    return replace(joint, partition=partition, iterations=joint.iterations + priced.iterations)
 
 
 def _joint(links: Links, limits: Limits, start: Array | None = None) -> tuple[Result, float]:

@@ -39,7 +39,8 @@ def _steps(cell: Cell, limits: Limits) -> Steps:
 
 
 def _settle(cell: Cell, covariance: Array, level: Array, limits: Limits) -> Array:
-    """Take turns until it is plain on which side of the budget this level lies; return the power."""
+    """Take turns until it is plain on which side of the budget this level lies; return the
+    power."""
     for _ in range(_MOST_ROUNDS):
         before = covariance.copy()
         take_turns(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from baselines.cell import Cell
 from baselines.iterative.driver import Steps, drive, published_threshold
 from baselines.iterative.modes import (
     antenna_powers,
@@ -13,7 +14,6 @@ from baselines.iterative.modes import (
     objection,
     triangular,
 )
-from baselines.cell import Cell
 from baselines.placement import solve_cells
 from baselines.problems.base import Array
 from baselines.problems.single_user import SingleUser

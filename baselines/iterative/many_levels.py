@@ -55,7 +55,7 @@ def harmonic_sinr(problem: HarmonicSinr, limits: Limits) -> Proposal:
     """Algorithm 4: by (23), each carrier holds `t sqrt(streams)` of water at unit width."""
     terms, root = Harmonic(problem), np.sqrt(problem.streams)
     basin, widths = Basin(terms.floors()), terms.widths()
-    live = problem.gains.any(axis=2)
+    live = problem.gains.max(axis=2) > 0
     mean_width = np.where(np.isfinite(basin.steps), basin.steps, 0).cumsum(axis=2) / basin.surface
 
     def respond(log_t: Array) -> tuple[Array, Array, Array]:

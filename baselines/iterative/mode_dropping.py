@@ -6,10 +6,10 @@ full column rank and another for full row rank, and has none for other channels.
 
 import numpy as np
 
+from baselines.cell import Cell
 from baselines.iterative import fixed_point
 from baselines.iterative.driver import drive, published_threshold
 from baselines.linalg import adjoint
-from baselines.cell import Cell
 from baselines.placement import placements, solve_cells
 from baselines.problems.base import Array
 from baselines.problems.single_user import SingleUser

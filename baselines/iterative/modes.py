@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.cell import Cell
 from baselines.iterative.driver import Iterate
-from baselines.linalg import adjoint, rate, row_power
+from baselines.linalg import adjoint, rate, row_power, triangle
 from baselines.problems.base import Array
 from baselines.problems.mimo import Downlink
 from baselines.water import waterfill
@@ -22,7 +22,7 @@ def objection(problem: Downlink) -> str | None:
 def triangular(link: Cell) -> Cell:
     """The paper's QR shortcut: with `H = G R`, only `R` matters, and it has `min(rx, tx)` rows."""
     rx, tx = link.channel.shape[3:]
-    return link.with_channel(np.linalg.qr(link.channel, mode="r")) if rx > tx else link
+    return link.with_channel(triangle(link.channel)) if rx > tx else link
 
 
 def eigenmodes(channel: Array, levels: Array) -> tuple[Array, Array]:

@@ -113,7 +113,8 @@ def _start(cell: Cell, rows: Array, bounds: Array) -> _State:
 
 
 def _step(state: _State, system: System, largest_fall: float) -> _State:
-    """One damped Newton step towards the point of the central path where all products are `target`."""
+    """One damped Newton step towards the point of the central path where all products are
+    `target`."""
     z, products, shape = state.cone_products, state.budget_products, state.factor.shape
     size, eye = len(z), np.eye(shape[3])
     means = (z[..., :, None] + z[..., None, :]) / 2

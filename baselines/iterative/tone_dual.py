@@ -151,7 +151,8 @@ def _take_turns(network: Network, shares: Array, limits: Limits) -> Array:
         before, value = value, network.rates(shares).sum()
         if value - before <= max(limits.rtol / 100, 1e-13) * value or limits.seconds_left <= 0:
             break
-    return shares
+    result: Array = shares
+    return result
 
 
 def _turn(network: Network, shares: Array, link: int) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.iterative.modes import eigenmodes, fill_modes
 from baselines.cell import Cell
+from baselines.iterative.modes import eigenmodes, fill_modes
 from baselines.placement import solve_cells
 from baselines.problems.single_user import SingleUser
 from baselines.proposal import Limits, Proposal, exact

@@ -17,7 +17,8 @@ def objection(problem: Interference) -> str | None:
 
 
 def solve(problem: Interference, limits: Limits) -> Proposal:
-    """From full power, update receivers, MSE weights and amplitudes in turn until the rate settles."""
+    """From full power, update receivers, MSE weights and amplitudes in turn until the rate
+    settles."""
     proposal = drive(_steps(Network.of(problem), limits), limits, max_iter=5000)
     settled = proposal.stop == Stop.PUBLISHED_RULE
     proposal.claimed_status = np.where(settled, "local optimum", proposal.claimed_status)

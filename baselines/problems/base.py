@@ -60,7 +60,8 @@ class Problem:
     def _with_arrays(self, arrays: Arrays) -> Self:
         """A copy with some arrays replaced by others that are known to be valid."""
         other = object.__new__(type(self))
-        other._freeze(**(vars(self) | arrays))
+        fields: dict[str, Any] = vars(self) | arrays
+        other._freeze(**fields)
         return other
 
     def _arguments(self) -> dict[str, Any]:
@@ -131,6 +132,7 @@ def assemble(size: int, parts: Sequence[tuple[Array, Arrays]], fill: float = 0) 
         merged = np.full((size, *shape), fill, np.result_type(*{a.dtype for _, a in pieces}))
         for instances, array in pieces:
             merged[instances] = fill
-            merged[(instances, *map(slice, array.shape[1:]))] = array
+            corner: Any = (instances, *map(slice, array.shape[1:]))
+            merged[corner] = array
         result[name] = merged
     return result

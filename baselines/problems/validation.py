@@ -1,5 +1,6 @@
 """Turn arguments into arrays, or say by name what is wrong with them."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,13 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     if array.dtype.kind == "c":
         require(name, array, array.imag == 0, "real")
     return array.real.astype(float)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an int, if it is a whole number and not below `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
 
 
 def require(name: str, array: Array, good: Array, rule: str) -> None:

@@ -84,7 +84,10 @@ def examine(
     method: str = "auto",
     **options: Any,
 ) -> Saddle:
-    """Test the pair that a flat dual holds. `excess` is what is already known to be wrong with it."""
+    """Test the pair that a flat dual holds.
+
+    `excess` is what is already known to be wrong with it.
+    """
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
     if options and method != "cvxpy":

@@ -20,7 +20,7 @@ from certify._families.downlink import (
     noise_roots,
     own_uplink,
 )
-from certify._families.mimo import MimoFamily, tone_shape, read_blocks, show, show_covariances
+from certify._families.mimo import MimoFamily, read_blocks, show, show_covariances, tone_shape
 from certify._families.multi_user import RatesCertificate, RatesSolution, uplink_gradient
 from certify.bounds import broadcast, downlink
 from certify.bounds.rounding import Enclosure

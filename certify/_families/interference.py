@@ -49,7 +49,7 @@ class InterferenceFamily(Family):
         return unflatten(point["powers"].reshape(-1, *self.x_shape(problem)), problem.batch_shape)
 
     def read_dual(self, problem: Any, dual: Any) -> Arrays:
-        trees = (
+        trees: Any = (
             np.ravel(np.array(dual.get("partition"), object)) if isinstance(dual, Mapping) else []
         )
         if len(trees) != count(problem) or not all(isinstance(tree, Partition) for tree in trees):

@@ -37,7 +37,7 @@ def uplink_gradient(channel: Array, weights: Array, factor: Array) -> Array:
 class RatesCertificate(Certificate):
     """A certificate for a weighted sum of the users' rates."""
 
-    _kkt_type = MultiUserKKT
+    _kkt_type: type[KKT] = MultiUserKKT
 
     def _rates(self) -> Enclosure:
         """Of shape (instances, users)."""

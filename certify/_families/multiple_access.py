@@ -10,7 +10,7 @@ from baselines.problems.base import Array, Arrays, flatten
 from baselines.problems.multi_user import MultipleAccess
 from baselines.uplink import top_gains
 from certify._diagnostics.kkt import cone_residuals, level_spread, unused_budget
-from certify._families.mimo import MimoFamily, tone_shape, read_blocks, show_covariances
+from certify._families.mimo import MimoFamily, read_blocks, show_covariances, tone_shape
 from certify._families.multi_user import RatesCertificate, RatesSolution, uplink_gradient
 from certify.bounds import multiple_access
 from certify.bounds.rounding import Enclosure

@@ -10,7 +10,7 @@ from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
 from certify._diagnostics.kkt import cone_residuals
 from certify._families.downlink import DownlinkCertificate, budget_slackness, even_dual, noise_roots
-from certify._families.mimo import MimoFamily, tone_shape, read_blocks, show
+from certify._families.mimo import MimoFamily, read_blocks, show, tone_shape
 from certify.bounds import single_user
 
 

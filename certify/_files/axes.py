@@ -105,8 +105,10 @@ def arrange_roles(
     if names is None:
         if found < len(roles):
             raise InputError(
-                f"Found {shape}, but the documented order is (..., {', '.join(usual)}). Name the axes "
-                f"that it has (--axes), such as {','.join(usual[:1] + usual[len(usual) - found + 1 :])}."
+                f"Found {shape}, but the documented order is (..., {', '.join(usual)}). Name "
+                "the axes "
+                "that it has (--axes), such as "
+                f"{','.join(usual[:1] + usual[len(usual) - found + 1 :])}."
             )
         names = ["batch"] * (found - len(roles)) + usual
         if cell and usual[0] in ("user", "carrier"):
@@ -137,7 +139,8 @@ def _names(axes: str | Sequence[str]) -> list[str]:
     for name in names or [""]:
         if name not in _NAMES:
             raise InputError(
-                f"Unknown axis {name!r}. Axes: {', '.join(sorted(_NAMES))}. Presets: {', '.join(PRESETS)}."
+                f"Unknown axis {name!r}. Axes: {', '.join(sorted(_NAMES))}. Presets: "
+                f"{', '.join(PRESETS)}."
             )
     return names
 
@@ -168,7 +171,8 @@ def _stack(arrays: list[Array], names: list[str]) -> Array:
     for name, column in zip(names, sizes.T, strict=True):
         if column.min() < column.max() and name not in ("rx", "tx", "stream"):
             raise InputError(
-                f"The cell's arrays differ along {name} ({column.min()} to {column.max()}). Pick one "
+                f"The cell's arrays differ along {name} ({column.min()} to {column.max()}). "
+                "Pick one "
                 "with --var 'NAME{1}', or name the axes (--axes), the cell's own first."
             )
     return np.stack(

@@ -91,7 +91,8 @@ def read_certificate(path: PathLike) -> Saved:
             )
         if document.get("version") != VERSION:
             raise InputError(
-                f"it has version {document.get('version')!r}, and this release reads version {VERSION}."
+                f"it has version {document.get('version')!r}, and this release reads version "
+                f"{VERSION}."
             )
         if missing := [f.name for f in fields(Saved) if f.name not in document]:
             raise InputError(f"it lacks {', '.join(missing)}.")

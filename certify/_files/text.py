@@ -73,7 +73,8 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Node:
     for count, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise InputError(
-                f"line {count} has {len(cells)} entries, but line {rows[0][0]} has {len(rows[0][1])}."
+                f"line {count} has {len(cells)} entries, but line {rows[0][0]} has "
+                f"{len(rows[0][1])}."
             )
         matrix.append([number(cell) for cell in cells])
         if None in matrix[-1]:
@@ -92,7 +93,7 @@ def _delimiter(lines: list[str]) -> str | None:
             delimiter == ";" and last.count(";") == 1 and "." not in last and " " not in last
         ):
             return delimiter
-    if "," not in last or re.search(r"\d,\d\S* +[-+(\d]", last) and not re.search(r", ", last):
+    if "," not in last or (re.search(r"\d,\d\S* +[-+(\d]", last) and not re.search(r", ", last)):
         return None
     pairs = [
         re.fullmatch(r"-?\d+,(\d+)(?:[eE][+-]?\d+)?", line.strip()) for line in lines[1:] or lines
@@ -135,7 +136,8 @@ def _body(rows: list[Row]) -> list[Row]:
         and any(not cell.lstrip("-").isdigit() for _, cells in rows for cell in cells)
     ):
         raise InputError(
-            f"line {rows[0][0]} counts 0, 1, ..., and may be a header or data. Remove it, or write it as 0.0."
+            f"line {rows[0][0]} counts 0, 1, ..., and may be a header or data. Remove it, or "
+            "write it as 0.0."
         )
     return rows
 

@@ -20,7 +20,8 @@ from certify._files.reading import PathLike
 FORMATS = (".npz", ".mat", ".json", ".csv")
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(
-    r"[\s=+\-@'#$(.\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /-]?\d",
+    r"[\s=+\-@'#$(.\d]|(true|false)$"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /-]?\d",
     re.IGNORECASE,
 )
 
@@ -32,7 +33,8 @@ def require_writable(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
         raise InputError(f"Cannot write {path}: the name must end in {', '.join(suffixes)}.")
     if file.is_dir() or not file.parent.is_dir():
         raise InputError(
-            f"Cannot write {path}: {'it is a folder' if file.is_dir() else 'its folder does not exist'}."
+            f"Cannot write {path}: "
+            f"{'it is a folder' if file.is_dir() else 'its folder does not exist'}."
         )
     return file
 
@@ -90,7 +92,7 @@ def write_arrays(path: PathLike, fields: Mapping[str, Any]) -> None:
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Mapping | list):
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _flattened(f"{name}.{key}" if name else key, item)
+            yield from _flattened(f"{name}.{key}" if name else str(key), item)
     elif value is not None:
         yield name, np.asarray(value)
 

@@ -47,7 +47,8 @@ def limit_loads(problem: Downlink, factor: Array) -> tuple[Array, Array]:
 def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Arrays]:
     """The point behind finite covariances or factors, and its violations."""
     diagonal = budgets(problem)
-    point, violations = dict(candidate), {}
+    point = dict(candidate)
+    violations: Arrays = {}
     if "covariance" in point:
         covariance = point.pop("covariance")
         point["factor"], violations = factorise(covariance, diagonal.scale[:, None, None])

@@ -16,7 +16,10 @@ from certify.bounds.subchannels import ROUNDING, Budget, around, flat_sum, negat
 
 
 class Split(NamedTuple):
-    """A sum over the last axis, equal to `ones + small - short`. Each part is exact or not negative."""
+    """A sum over the last axis, equal to `ones + small - short`.
+
+    Each part is exact or not negative.
+    """
 
     ones: Array
     small: Array
@@ -106,7 +109,8 @@ class LeastPower:
     def bound(self, problem: MinPower, dual: Arrays) -> Array:
         weight = _multiplier(dual["total_mse"])
         miss = mse_dual(problem.gains, weight, np.ones(len(weight))).less(problem.total_mse).low
-        return np.maximum(weight * miss * (1 - EPS), 0)  # no power is negative
+        result: Array = np.maximum(weight * miss * (1 - EPS), 0)  # no power is negative
+        return result
 
 
 def _carrier_dual(problem: Carriers, dual: Arrays) -> tuple[Array, Split, Array]:
@@ -150,7 +154,8 @@ class HarmonicSinr(Budget):
     def bound(self, problem: Carriers, dual: Arrays) -> Array:
         weights, terms, cost = _carrier_dual(problem, dual)
         root, streams = np.sqrt(weights), problem.streams
-        # The same tangent in two forms: one keeps its digits at a high SINR, the other at a low one.
+        # The same tangent in two forms: one keeps its digits at a high SINR, the other at a low
+        # one.
         forms = (
             (weights * terms.less(0).low / streams, (np.abs(root - 1) + EPS * root) ** 2),
             (2 * root, 1 - weights * terms.less(streams).low / streams),
@@ -161,5 +166,5 @@ class HarmonicSinr(Budget):
         inverse = add(tangent) - ROUNDING * add(np.abs(tangent)) - cost
         with np.errstate(divide="ignore"):
             upper = len(problem.modes) / np.maximum(inverse, 0) * (1 + 4 * EPS)
-        hopeless = (problem.power == 0) | ~problem.gains.any(axis=2).all(axis=1)
+        hopeless = (problem.power == 0) | (problem.gains.max(axis=2) == 0).any(axis=1)
         return np.where(hopeless, 0, upper)

@@ -46,7 +46,7 @@ def well_formed(tree: Partition, roots: int, size: int, rows: int) -> bool:
         and (first > inner).all()
         and tree.child.min() >= -leaves
         and 0 <= tree.axis.min() <= tree.axis.max() < size
-        and 0 <= min(tree.cut.min(), tree.tangent.min())
+        and min(tree.cut.min(), tree.tangent.min()) >= 0
         and max(tree.cut.max(), tree.tangent.max()) <= STEPS
     )
 
@@ -60,7 +60,8 @@ class Arithmetic(NamedTuple):
 
 
 def replay(links: Links, tree: Partition, root: int, arithmetic: Arithmetic | None = None) -> float:
-    """An upper bound from one tree of a well-formed partition; infinity if a pin is not justified."""
+    """An upper bound from one tree of a well-formed partition; infinity if a pin is not
+    justified."""
     within_rows, pins_hold, leaf_bounds = arithmetic or (_within_rows, _pins_hold, _leaf_bounds)
     size, upper = len(links.signal), -np.inf
     stack = [(np.array([root]), np.zeros((size, 1)), np.ones((size, 1)))]

@@ -149,4 +149,5 @@ class ExactBer(Chernoff):
         return result
 
     def reach(self, snr: Array, log_worth: Array) -> Array:
-        return np.minimum(2 * snr, 1)
+        result: Array = np.minimum(2 * snr, 1)
+        return result

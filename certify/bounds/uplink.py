@@ -37,9 +37,8 @@ def tangent(channel: Array, error: Array, weights: Array, factor: Array) -> tupl
     if users * rows < n:  # the users span fewer dimensions than there are antennas
         stacked = channel.reshape(size, tones, -1, n)
         n = users * rows
-        channel = (
-            np.linalg.qr(stacked.conj().mT, mode="r").conj().mT.reshape(size, tones, users, rows, n)
-        )
+        upper = np.asarray(np.linalg.qr(stacked.conj().mT, mode="r"))
+        channel = upper.conj().mT.reshape(size, tones, users, rows, n)
     sending = senders(factor)
     with np.errstate(all="ignore"):
         signal = factor[:, :, sending].conj().mT @ channel[:, :, sending]

@@ -22,7 +22,8 @@ def whiten_uplink(blocks: Blocks, factor: Array) -> Array:
         return white
     deviations, correlation = _standardised(blocks)
     white = np.linalg.cholesky(correlation).conj().mT @ (deviations * factor)
-    return white
+    result: Array = white
+    return result
 
 
 def _standardised(blocks: Blocks) -> tuple[Array, Array]:

@@ -24,7 +24,10 @@ __tracebackhide__ = True  # pytest then shows the caller's line
 def assert_optimal(
     problem: Problem, x: Any, rtol: float = 1e-6, atol: float = 0.0, **options: Any
 ) -> Certificate:
-    """Fail unless every instance of `x` is certified optimal. The arguments are those of `check`."""
+    """Fail unless every instance of `x` is certified optimal.
+
+    The arguments are those of `check`.
+    """
     certificate = check(problem, x, rtol, atol, **options)
     if not certificate.ok:
         worst = certificate._worst()
@@ -38,10 +41,10 @@ def assert_optimal(
 
 def assert_feasible(problem: Problem, x: Any, rtol: float = 1e-6, **options: Any) -> None:
     """Fail unless `x` meets every constraint within the share `rtol`."""
-    certificate = check(problem, x, rtol, **({"hint": None} | options))
+    certificate = check(problem, x, rtol, hint=None, **options)
     failed = certificate._verdict == Verdict.INFEASIBLE
     if failed.any():
-        certificate = check(problem, x, rtol, **({"time_limit": 5} | options))
+        certificate = check(problem, x, rtol, time_limit=5, **options)  # for the message
         worst = certificate._worst()
         reason = f"infeasible: {certificate._explain(worst)}"
         raise AssertionError(
@@ -94,7 +97,10 @@ def assert_near_optimal(
 def assert_optimal_value(
     problem: Problem, value: Any, rtol: float = 1e-6, atol: float = 0.0
 ) -> None:
-    """Fail unless a claimed optimum, on its own, is shown to be within tolerance. Rates are in nats."""
+    """Fail unless a claimed optimum, on its own, is shown to be within tolerance.
+
+    Rates are in nats.
+    """
     limits, auto = make_limits(rtol, atol), registry.find(problem, "auto")
     claimed = flat_array(problem, "value", value, (), real=True)
     first = solve_quietly(problem, "auto", Request(max(rtol, 1e-3), atol), {}).certificate
@@ -136,11 +142,15 @@ def _headline(text: str, problem: Problem, failed: Array, worst: int) -> str:
     if not problem.batch_shape:
         return f"{text} for {problem!r}."
     where = instance_name(worst, problem.batch_shape)
-    return f"{text} in {failed.sum():,} of {len(failed):,} instances of {problem!r}. The worst is {where}."
+    return (
+        f"{text} in {failed.sum():,} of {len(failed):,} instances of {problem!r}. The worst is "
+        f"{where}."
+    )
 
 
 def _bracket(certificate: Certificate, i: int) -> str:
-    return f"  the optimum is in [{certificate._lower[i]:.12g}, {certificate._upper[i]:.12g}] {certificate.problem._unit}"
+    lower, upper = certificate._lower[i], certificate._upper[i]
+    return f"  the optimum is in [{lower:.12g}, {upper:.12g}] {certificate.problem._unit}"
 
 
 def _message(
@@ -168,6 +178,7 @@ def _message(
             f"  its value is {certificate._value[worst]:.12g}",
             _bracket(certificate, worst),
             *(f"  likely slip: {slip}" for slip in slips(certificate, worst, x)),
-            f"  reproduce: certify.check(problem{index}, {answer}, rtol={certificate.rtol:g}, atol={certificate.atol:g}{extra})",
+            f"  reproduce: certify.check(problem{index}, {answer}, rtol={certificate.rtol:g}, "
+            f"atol={certificate.atol:g}{extra})",
         ]
     )

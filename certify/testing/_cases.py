@@ -15,7 +15,7 @@ from baselines.problems.errors import InputError
 from baselines.problems.interference import Interference
 from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
-from certify._arguments import whole_number
+from baselines.problems.validation import whole_number
 
 
 @dataclass(frozen=True, repr=False)
@@ -193,7 +193,7 @@ def cases(
         raise InputError(f"kinds must be among {', '.join(known)}; got {kinds!r}.")
 
     result = []
-    for own in [budget] if budget else offered or [None]:
+    for own in [budget] if budget else offered or [""]:
         for kind, name, arguments in recipes:
             if kind in kinds and not (own == "power" and "shares" in arguments):
                 full = "_".join([kind.replace("-", "_"), name, *[own] * bool(own)])

@@ -1,4 +1,5 @@
-"""Proven brackets of the three MIMO problems, by the formulas of docs/certificates.md as they stand."""
+"""Proven brackets of the three MIMO problems, by the formulas of docs/certificates.md as they
+stand."""
 
 from typing import Any
 
@@ -9,10 +10,10 @@ from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import TooLargeError
 from baselines.problems.mimo import Downlink, Mimo
 from baselines.problems.multi_user import MultipleAccess
+from certify._proofs import balls
+from certify._proofs.balls import UNKNOWN, adjoint, identity, log_det, matrix, real
 from certify.bounds import downlink, multiple_access
 from certify.bounds.budgets import Budgets, admissible
-from certify.bounds.proofs import balls
-from certify.bounds.proofs.balls import UNKNOWN, adjoint, identity, log_det, matrix, real
 
 MOST_WORK = 2e9
 """Tones times users times the cube of the larger antenna count."""
@@ -47,7 +48,10 @@ def _budget_rows(budgets: Budgets, used: list[Any]) -> list[tuple[Any, Any]]:
 
 
 def attained(problem: Mimo, point: Arrays) -> arb:
-    """The objective of the factors, scaled alike into the budgets. They are semidefinite as such."""
+    """The objective of the factors, scaled alike into the budgets.
+
+    They are semidefinite as such.
+    """
     noises, channel, weights = _noises(problem), problem._blocks().channel[0], problem._weights()[0]
     uplink, factor = isinstance(problem, MultipleAccess), point["factor"]
     if isinstance(problem, MultipleAccess):
@@ -60,7 +64,7 @@ def attained(problem: Mimo, point: Arrays) -> arb:
         )
     else:
         assert isinstance(problem, Downlink)
-        budgets, order = downlink.budgets(problem), point.get("order", [0])
+        budgets, order = downlink.budgets(problem), point.get("order", np.zeros(1, int))
         covariances = [
             [_gram(f) for f in tone] for tone in factor * (budgets.reach[0] > 0)[:, None]
         ]
@@ -84,7 +88,8 @@ def attained(problem: Mimo, point: Arrays) -> arb:
 
 
 def bound(problem: Mimo, dual: Arrays) -> arb:
-    """The tangent bound. The uplink is feasible or not as it likes; only `Q > 0` has to be proven."""
+    """The tangent bound. The uplink is feasible or not as it likes; only `Q > 0` has to be
+    proven."""
     noises, channel, weights = _noises(problem), problem._blocks().channel[0], problem._weights()[0]
     if isinstance(problem, MultipleAccess):
         budgets = multiple_access.budgets(problem)
@@ -94,7 +99,7 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
             channel.conj().mT, weights, [n[0] for n in noises], units, dual["uplink"][0]
         )
         reach = real(budgets.reach[0])
-        cost = sum(real(gains) * reach)
+        cost = (real(gains) * reach).sum()
         if problem.power is not None:  # any price on the total gives a bound
             for price in real(gains):
                 dear = sum(
@@ -121,7 +126,8 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
 def _dual_noise(
     problem: Downlink, budgets: Budgets, dual: Arrays, live: Array, heard: Array
 ) -> tuple[acb_mat, arb, Array]:
-    """`Q` and the cost, on the antennas that have a budget and are heard or appear in a priced limit."""
+    """`Q` and the cost, on the antennas that have a budget and are heard or appear in a priced
+    limit."""
     prices, cost, terms = real(np.zeros(budgets.size)), arb(0), []
     for name, budget in (("power", budgets.total), (budgets.name, budgets.each)):
         if budget is not None:
@@ -141,7 +147,10 @@ def _dual_noise(
 
 
 def _water_filled(channel: Array, noises: list[list[acb_mat]], noise: acb_mat, cost: arb) -> Array:
-    """For one user, the uplink that makes the tangent tight. Being only a choice, it is found in doubles."""
+    """For one user, the uplink that makes the tangent tight.
+
+    Being only a choice, it is found in doubles.
+    """
     root = np.linalg.inv(np.linalg.cholesky(balls.midpoints(noise * (1 / cost)))).conj().T
     filters = np.linalg.inv(
         np.linalg.cholesky([[balls.midpoints(n) for n in tone] for tone in noises])

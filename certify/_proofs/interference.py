@@ -1,5 +1,5 @@
-"""Proven brackets of power control. The walk over the tree is the floating-point replay's own, since
-boxes are exact doubles; every pin and every bound is decided on balls."""
+"""Proven brackets of power control. The walk over the tree is the floating-point replay's own,
+since boxes are exact doubles; every pin and every bound is decided on balls."""
 
 from typing import Any
 
@@ -9,10 +9,10 @@ from flint import arb
 from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import TooLargeError
 from baselines.problems.interference import Interference
+from certify._proofs import balls
+from certify._proofs.balls import UNKNOWN, real
 from certify.bounds import interference
 from certify.bounds.budgets import admissible
-from certify.bounds.proofs import balls
-from certify.bounds.proofs.balls import UNKNOWN, real
 from certify.bounds.replay import Arithmetic, Links, replay
 
 MOST_WORK = 2e7

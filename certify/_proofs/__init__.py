@@ -17,9 +17,9 @@ from baselines.problems.base import count, take
 from baselines.problems.interference import Interference
 from baselines.problems.mimo import Mimo
 from baselines.problems.subchannels import Subchannels
+from certify._proofs import interference, mimo, subchannels
+from certify._proofs.balls import above, below
 from certify.bounds.evidence import Evidence
-from certify.bounds.proofs import interference, mimo, subchannels
-from certify.bounds.proofs.balls import above, below
 from certify.bounds.rounding import Enclosure
 
 _MODULES: dict[type, Any] = {Mimo: mimo, Subchannels: subchannels, Interference: interference}

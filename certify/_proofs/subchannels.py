@@ -8,8 +8,8 @@ from flint import arb
 
 from baselines.problems import subchannels as problems
 from baselines.problems.base import Arrays
+from certify._proofs.balls import UNKNOWN, largest, real
 from certify.bounds.budgets import admissible
-from certify.bounds.proofs.balls import UNKNOWN, largest, real
 
 
 def _gains(problem: Any) -> Any:

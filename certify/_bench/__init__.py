@@ -1,0 +1,1 @@
+"""Benchmarks: the time to a certified answer, as ratios within one run on one BLAS thread."""

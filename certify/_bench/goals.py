@@ -1,0 +1,253 @@
+"""The project's speed and memory goals."""
+
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines import registry
+from baselines.channels import Rayleigh, rayleigh
+from baselines.problems.base import Problem
+from baselines.problems.errors import TooLargeError
+from baselines.problems.multi_user import Broadcast
+from baselines.problems.single_user import SingleUser
+from baselines.problems.subchannels import Subchannels
+from certify._bench.methods import water_problem
+from certify._bench.timing import Section, timed
+from certify._solve import Request, solve_quietly
+from certify._sweep.run import sweep
+
+Maker = Callable[[Any], Problem]
+
+
+def _ours(make: Maker, data: list[Any], repeats: int) -> float:
+    """The mean time to build, solve and certify. An answer that is not certified has no time."""
+
+    def work() -> None:
+        for item in data:
+            certified.append(solve_quietly(make(item), "auto", Request(), {}).certificate.ok)
+
+    certified: list[bool] = []
+    seconds = timed(work, repeats) / len(data)
+    return seconds if all(certified) else np.nan
+
+
+def _plain(make: Maker, data: list[Any], repeats: int) -> float:
+    """The mean time of plain CVXPY, on the faster of the solvers that give an answer."""
+    from baselines.conic import plain
+
+    def on(solver: str) -> float:
+        values: list[float] = []
+        seconds = timed(lambda: values.extend(plain.solve(p, solver) for p in problems), repeats)
+        return seconds / len(data) if np.isfinite(values).all() else np.nan
+
+    problems = [make(item) for item in data]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return float(np.fmin.reduce([on(solver) for solver in registry.SOLVERS]))
+
+
+def _row(
+    work: str, ours: float, against: float, goal: float, *, at_most: bool = False
+) -> dict[str, Any]:
+    ratio = ours / against if at_most else against / ours
+    met = None if np.isnan(against) else bool(ratio <= goal if at_most else ratio >= goal)
+    wanted = f"{'at most' if at_most else 'at least'} {goal:g}"
+    return {
+        "work": work,
+        "our_seconds": ours,
+        "baseline_seconds": against,
+        "ratio": ratio,
+        "goal": wanted,
+        "met": met,
+    }
+
+
+def _draws(shape: tuple[int, ...], count: int) -> list[Any]:
+    return [rayleigh(shape, seed) for seed in range(count)]
+
+
+def mimo(quick: bool) -> Section:
+    """`auto` against plain CVXPY and the minimax twin."""
+
+    def link(channel: Any) -> Problem:
+        return SingleUser(channel, antenna_power=10 / channel.shape[-1])
+
+    def cell(channels: Any) -> Problem:
+        return Broadcast(channels, power=10)
+
+    small, wide, crowd = (
+        _draws((4, 4), 20),
+        _draws((8, 32), 1 if quick else 3),
+        _draws((100, 2, 8), 1 if quick else 3),
+    )
+    plain, hundred = _plain(link, small, 2 if quick else 3), _ours(cell, crowd, 5)
+    rows = [
+        _row("one 4x4, per antenna", _ours(link, small, 15), plain, 25),
+        _row(
+            "10,000 of those, per instance",
+            _ours(link, _draws((10_000, 4, 4), 1), 3) / 10_000,
+            plain,
+            500,
+        ),
+    ]
+    if not quick:
+        rows.append(
+            _row("one 8x32, per antenna", _ours(link, wide, 15), _plain(link, wide, 1), 100)
+        )
+        rows.append(_row("100 users of 2x8, total", hundred, _plain(cell, crowd, 1), 50))
+    rows.append(
+        _row(
+            "1,000 such users, against 100",
+            _ours(cell, _draws((1000, 2, 8), len(crowd)), 3),
+            hundred,
+            12,
+            at_most=True,
+        )
+    )
+    for shape in () if quick else ((16, 2, 64), (8, 1, 128)):
+        rows.append(_against_minimax(shape))
+    notes = [
+        "Rayleigh channels at 10 dB. Our time includes building the problem and its "
+        "certificate at 1e-6.",
+        "The baseline is plain CVXPY on the faster of Clarabel and SCS, model building included.",
+        "The minimax twin runs on SCS for 120 s at most. Where it has not finished then, the "
+        "ratio is a lower bound.",
+    ]
+    return Section("Speed goals: MIMO", rows, notes)
+
+
+def _against_minimax(shape: tuple[int, int, int]) -> dict[str, Any]:
+    users, rx, tx = shape
+
+    def make(channels: Any) -> Problem:
+        return Broadcast(channels, antenna_power=10 / tx, weights=np.linspace(1, 2, users))
+
+    data, work = _draws(shape, 1), f"{users} weighted users of {rx}x{tx}, against the minimax twin"
+    try:
+        twin = solve_quietly(
+            make(data[0]), "cvxpy", Request(time_limit=120), {"solver": "SCS", "allow_large": True}
+        )
+    except (TooLargeError, MemoryError):
+        return _row(work, _ours(make, data, 3), np.nan, 100)
+    return _row(
+        work + ("" if twin.certificate.ok else " (unfinished)"),
+        _ours(make, data, 3),
+        twin.seconds,
+        100,
+    )
+
+
+def water(quick: bool) -> Section:
+    """The exact methods against plain CVXPY, and their growth with the number of subchannels."""
+    rows, sizes = [], [10**n for n in range(3, 6 if quick else 7)]
+    for cls in (cls for cls in registry.REGISTRY if issubclass(cls, Subchannels)):
+
+        def make(gains: Any, cls: type[Problem] = cls) -> Problem:
+            return water_problem(cls, gains, 10)
+
+        name = registry.slug(cls)
+        data = [np.abs(channel) ** 2 for channel in _draws((1024,), 1 if quick else 3)]
+        if not quick or name == "parallel-channels":
+            rows.append(
+                _row(
+                    f"{name}, 1,024 gains",
+                    _ours(make, data, 25),
+                    _plain(make, data, 1 if name == "average-ber" else 3),
+                    50,
+                )
+            )
+        times = np.array(
+            [_ours(make, [np.abs(rayleigh((size,), 0)) ** 2], 2 if quick else 5) for size in sizes]
+        )
+        worst = int(np.argmax(times[1:] / times[:-1]))
+        rows.append(
+            _row(
+                f"{name}, worst tenfold step (to {sizes[worst + 1]:,})",
+                times[worst + 1],
+                times[worst],
+                15,
+                at_most=True,
+            )
+        )
+    return Section(
+        "Speed goals: water-filling",
+        rows,
+        ["Exponential gains at 10 dB a subchannel; otherwise as for MIMO."],
+    )
+
+
+_LARGE = {
+    "32x256, per antenna": "SingleUser(rayleigh((32, 256), 0), antenna_power=10 / 256)",
+    "32 weighted users of 1x256, per antenna": (
+        "Broadcast(rayleigh((32, 1, 256), 0), antenna_power=10 / 256, weights=range(1, 33))"
+    ),
+    "100,000 of 4x4, per antenna": "SingleUser(rayleigh((100_000, 4, 4), 0), antenna_power=2.5)",
+    "power control, 40 links, until its limit": (
+        "Interference(abs(rayleigh((40, 40), 0)) ** 2, noise=0.01, max_power=1)"
+    ),
+}
+_CHILD = """
+import resource, sys, threadpoolctl, warnings
+from certify import *
+from baselines.channels import rayleigh
+warnings.simplefilter("ignore")
+threadpoolctl.threadpool_limits(1)
+solution = solve({problem})
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
+if sys.platform == "linux":  # there, ru_maxrss starts from the parent's
+    peak = 1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
+print(int(solution.certificate.ok), solution.seconds, peak)
+"""
+
+
+def memory(quick: bool) -> Section:
+    """The peak resident memory of a fresh process."""
+    rows = []
+    for work, problem in list(_LARGE.items())[: 2 if quick else None]:
+        child = subprocess.run(
+            [sys.executable, "-c", _CHILD.format(problem=problem)],
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        ok, seconds, peak = map(float, child.stdout.split() or ("0", "nan", "nan"))
+        rows.append(
+            {
+                "work": work,
+                "certified": bool(ok),
+                "seconds": seconds,
+                "peak_MB": peak / 1e6,
+                "under_1_GB": peak < 1e9,
+            }
+        )
+    return Section(
+        "Memory goals", rows, ["The peak resident memory of a fresh process, certificate included."]
+    )
+
+
+def parallel(quick: bool) -> Section:
+    """A sweep on two processes against one."""
+
+    def run(jobs: int, samples: int) -> None:
+        sweep(
+            Broadcast,
+            Rayleigh(users=4, rx=2, tx=4),
+            {"snr_db": [0, 10, 20]},
+            samples=samples,
+            jobs=jobs,
+        )
+
+    samples = 1000 if quick else 10_000
+    run(1, 10)
+    work = f"{3 * samples:,} broadcast instances, 2 jobs against 1"
+    row = _row(work, timed(lambda: run(2, samples)), timed(lambda: run(1, samples)), 1.6)
+    return Section(
+        "Sweep throughput",
+        [row],
+        ["4 users of 2x4 with a total budget. Starting the workers is included."],
+    )

@@ -1,0 +1,60 @@
+"""The command line. Exit 0: certified. Exit 1: not certified. Exit 2: bad input."""
+
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from baselines.problems.errors import InputError
+from certify._cli import experiments, oracle, solving, sweeping
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("mimo-certify"))
+        raise typer.Exit
+
+
+@app.callback()
+def _certify(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """MIMO capacities and power allocations, with certificates that you can check.
+
+    Exit 0: certified. Exit 1: a check failed or stayed inconclusive. Exit 2: bad input.
+    """
+
+
+for _command in (
+    solving.compare,
+    solving.solve,
+    solving.check,
+    solving.region,
+    sweeping.sweep,
+    oracle.verify,
+    oracle.export_cases,
+    oracle.check_cases,
+    experiments.bench,
+    experiments.stress,
+    experiments.figures,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    """Run the command line."""
+    try:
+        app(prog_name="certify")
+    except (InputError, MemoryError) as error:
+        print(f"Error: {error or 'out of memory.'}", file=sys.stderr)
+        sys.exit(2)

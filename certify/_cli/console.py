@@ -1,0 +1,106 @@
+"""Progress, Ctrl-C, and how a command ends."""
+
+import contextlib
+import json
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from baselines.proposal import INTERRUPT
+from certify._drawing import IMAGE_FORMATS
+from certify._files.writing import FORMATS, require_writable, save
+from certify._solve import NotCertifiedWarning, Progress
+
+
+def _writable(suffixes: Sequence[str]) -> Any:
+    return lambda path: path and require_writable(path, suffixes)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(callback=_writable(FORMATS), help="Save the result: .npz, .mat, .json or .csv."),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(callback=_writable(IMAGE_FORMATS), help="Save a plot: .png, .svg or .pdf."),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option(callback=_writable((".html", ".htm")), help="Write a self-contained HTML page."),
+]
+SavedCertificate = Annotated[
+    Path | None,
+    typer.Option(callback=_writable((".json",)), help="Save a .json file for 'certify verify'."),
+]
+Rtol = Annotated[float, typer.Option(help="Optimal means gap <= atol + rtol * |optimum|.")]
+Atol = Annotated[float, typer.Option(help="In the unit of the value: nats for a rate.")]
+MaxIter = Annotated[int | None, typer.Option(help="The most iterations for an instance.")]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds for a method.")]
+
+
+@contextlib.contextmanager
+def working(label: str) -> Iterator[Progress | None]:
+    """A progress bar, if standard error is a terminal.
+
+    What a solver or a user's function prints goes to standard error, and verdicts replace warnings.
+    """
+    with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+        warnings.simplefilter("ignore", NotCertifiedWarning)
+        if not sys.stderr.isatty():
+            yield None
+            return
+        from rich import console, progress
+
+        columns = (
+            progress.TextColumn(label),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns, console=console.Console(stderr=True), transient=True
+        ) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(
+                task, completed=done, total=total if done else None
+            )
+
+
+@contextlib.contextmanager
+def stopping_on_interrupt() -> Iterator[None]:
+    """The first Ctrl-C makes methods stop with their best point. The second ends the program."""
+
+    def stop(*_: object) -> None:
+        INTERRUPT.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        print("Interrupted: certifying the best point so far.", file=sys.stderr)
+
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        INTERRUPT.clear()
+
+
+def finish(
+    result: Any, ok: bool, as_json: bool, output: Path | None = None, reading: Sequence[str] = ()
+) -> NoReturn:
+    """Print the result, after how its input was read; save it; and exit."""
+    if as_json:
+        print(
+            json.dumps(
+                result.to_dict() | ({"input": list(reading)} if reading else {}), allow_nan=False
+            )
+        )
+    else:
+        print(*reading, result, sep="\n")
+    if output is not None:
+        save(result, output)
+    raise typer.Exit(0 if ok else 1)

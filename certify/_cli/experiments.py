@@ -1,0 +1,67 @@
+"""The commands that measure the project itself: bench, stress and figures."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from baselines.problems.errors import InputError
+from certify._cli import console
+from certify._cli.console import finish, working
+from certify._cli.inputs import names
+from certify._drawing import save_plot
+
+Quick = Annotated[bool, typer.Option("--quick", help="A smaller run, of about a minute.")]
+
+
+def bench(
+    quick: Quick = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Sections: methods, scaling, mimo, water, memory, sweep, scip, published."
+        ),
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(help="The folder of the published power-control benchmark.")
+    ] = None,
+    plot: console.Plot = None,
+    output: console.Output = None,
+    as_json: console.Json = False,
+) -> None:
+    """Time every method to a certified gap, on one BLAS thread."""
+    from certify._bench.run import bench as run
+
+    if plot is not None and only and "scaling" not in names(only):
+        raise InputError("--plot draws the section 'scaling'; add it to --only.")
+    with working("Measuring") as progress:
+        result = run(names(only), quick, data, progress)
+    if plot is not None:
+        save_plot(plot, result.draw, panels=2)
+    finish(result, True, as_json, output)
+
+
+def stress(
+    count: Annotated[int, typer.Option(help="How many instances.")] = 10_000,
+    first: Annotated[int, typer.Option(help="The first seed.")] = 0,
+    rtol: console.Rtol = 1e-8,
+    as_json: console.Json = False,
+) -> None:
+    """Certify auto on hard seeded MIMO instances."""
+    from certify._bench.stress import stress as run
+
+    with working("Stressing") as progress:
+        result = run(count, first, rtol, progress)
+    finish(result, result.ok, as_json)
+
+
+def figures(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("figures"),
+    quick: Quick = False,
+) -> None:
+    """Redraw the papers' experiments on seeded channels."""
+    from certify._figures.run import redraw
+
+    with working("Drawing") as progress:
+        findings = redraw(folder, quick, progress)
+    print(f"Wrote {len(findings)} experiments to {folder}; the measurements are in findings.json.")

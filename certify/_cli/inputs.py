@@ -1,0 +1,224 @@
+"""From options and files to a problem, and to an answer."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import runpy
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from baselines import registry
+from baselines.problems.base import Problem
+from baselines.problems.errors import InputError
+from certify._files.axes import PRESETS, Arranged, arrange_roles, roles_of
+from certify._files.reading import explained, read_variable
+from certify._files.units import quantities
+from certify._functions import Solver
+
+PROBLEMS = ", ".join(map(registry.slug, registry.REGISTRY))
+Functions = Annotated[
+    list[str] | None,
+    typer.Option("--function", help="Your own solver, as FILE.py:NAME or MODULE:NAME."),
+]
+_MATRICES = ("noise_covariance", "intercarrier")
+
+
+def _option(text: str) -> Any:
+    return typer.Option(help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class ProblemOptions:
+    """The options that describe a problem. Those from `power` on are arguments of its class."""
+
+    problem: Annotated[str | None, _option(f"One of: {PROBLEMS}.")] = None
+    var: Annotated[str | None, _option("The file's variable: H, data.H, H[0] or H{1}.")] = None
+    axes: Annotated[
+        str | None, _option(f"The saved axes, such as rx,tx,user,batch; or {', '.join(PRESETS)}.")
+    ] = None
+    tone_axis: Annotated[
+        str | None, _option("The name or number of the leading axis that shares the budgets.")
+    ] = None
+    limit_matrix: Annotated[
+        str | None, _option("A of the limits: a file, FILE:VAR, or one row.")
+    ] = None
+    limit_bounds: Annotated[str | None, _option("b of the limits.")] = None
+    power: Annotated[str | None, _option("The total budget: 10, 10dB, 46dBm, 2W or 200mW.")] = None
+    antenna_power: Annotated[
+        str | None, _option("One for all antennas, a list such as 0.1,0.4,0.5, or a file.")
+    ] = None
+    user_power: Annotated[str | None, _option("Each uplink user's budget.")] = None
+    max_power: Annotated[str | None, _option("Each interfering link's budget.")] = None
+    noise: Annotated[
+        str | None, _option("The noise variance, in the units of the budgets.  [default: 1]")
+    ] = None
+    noise_covariance: Annotated[str | None, _option("A file, in place of --noise.")] = None
+    weights: Annotated[str | None, _option("Each user's weight.")] = None
+    snr_gap: Annotated[str | None, _option("The gap to capacity of interfering links.")] = None
+    intercarrier: Annotated[str | None, _option("A file of gains between tones.")] = None
+    total_mse: Annotated[str | None, _option("The target of min-power.")] = None
+    streams: Annotated[str | None, _option("Each carrier's streams.")] = None
+    min_snr: Annotated[str | None, _option("The least SNR of each subchannel.")] = None
+
+    @property
+    def cls(self) -> type[Problem]:
+        """The problem's class."""
+        if self.problem is None:
+            raise InputError(f"Say which problem this is, with --problem: {PROBLEMS}.")
+        return registry.class_named(self.problem)
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that were given."""
+        given = {name: text for name, text in list(vars(self).items())[4:] if text is not None}
+        arguments: dict[str, Any] = {
+            name: quantities(_flag(name), text, vector=name not in (*_MATRICES, "limit_matrix"))
+            for name, text in given.items()
+        }
+        if (self.limit_matrix is None) != (self.limit_bounds is None):
+            raise InputError("--limit-matrix and --limit-bounds go together.")
+        if self.limit_matrix is not None:
+            arguments["limits"] = arguments.pop("limit_matrix"), arguments.pop("limit_bounds")
+        for name in arguments:
+            self._require_argument(name)
+        return arguments
+
+    def _require_argument(self, name: str) -> None:
+        known = list(inspect.signature(self.cls).parameters)[1:]
+        if name not in known:
+            raise InputError(
+                f"{self.problem} takes no {_flag(name)}; it takes {', '.join(map(_flag, known))}."
+            )
+
+    def channels(self, file: Path) -> tuple[Any, dict[str, Any], str]:
+        """The channel in the problem's order, any `tone_axis` that goes with it, and how it was
+        read."""
+        arranged, line = read_arranged(file, self.var, self.axes, self.cls)
+        names, wanted = (
+            arranged.leading,
+            self.tone_axis or ("tone" if "tone" in arranged.leading else None),
+        )
+        if wanted is None:
+            return arranged.data, {}, line
+        self._require_argument("tone_axis")
+        axis = (
+            int(wanted)
+            if wanted.isdigit() and self.axes is None
+            else names.index(wanted)
+            if wanted in names
+            else len(names)
+        )
+        if axis >= len(names):
+            choices = (
+                ", ".join(map(str, names if self.axes else range(len(names)))) or "there are none"
+            )
+            raise InputError(
+                f"--tone-axis must be one of the leading axes ({choices}); got {wanted!r}."
+            )
+        return arranged.data, {"tone_axis": axis}, f"{line} Axis {wanted} shares the budgets."
+
+    def build(self, file: Path) -> tuple[Problem, list[str]]:
+        """The problem, and lines that say how its input was read."""
+        arguments = self.arguments()
+        channel, tones, line = self.channels(file)
+        for name, parameter in list(inspect.signature(self.cls).parameters.items())[1:]:
+            if parameter.default is parameter.empty and name not in arguments:
+                raise InputError(f"{self.problem} needs {_flag(name)}.")
+        factory: Any = self.cls
+        try:
+            problem = factory(channel, **arguments, **tones)
+        except InputError as error:
+            raise InputError(f"{error} ({line})") from None
+        return problem, [line, *describe_units(arguments, self)]
+
+
+def describe_units(arguments: dict[str, Any], options: ProblemOptions) -> list[str]:
+    """A line with the linear values, if any was given with a unit."""
+    if not any(
+        text and text.lower().endswith(("db", "dbm", "w"))
+        for text in list(vars(options).values())[4:]
+    ):
+        return []
+    shown = {"noise": 1.0} if "noise" in inspect.signature(options.cls).parameters else {}
+    shown |= {
+        name: value for name, value in arguments.items() if name != "limits" and np.size(value) <= 8
+    }
+    return [
+        "In linear units: "
+        + "; ".join(
+            f"{name} {', '.join(f'{v:.6g}' for v in np.ravel(value))}"
+            for name, value in shown.items()
+        )
+        + "."
+    ]
+
+
+def _flag(name: str) -> str:
+    return "--limit-matrix" if name == "limits" else "--" + name.replace("_", "-")
+
+
+def read_arranged(
+    file: Path, var: str | None, axes: str | None, cls: type[Problem], *, answer: bool = False
+) -> tuple[Arranged, str]:
+    """A channel or an answer from a file, and a line that says how its axes were read."""
+    name, data, matrices_only = read_variable(file, var)
+    with explained(file):
+        arranged = arrange_roles(data, axes, roles_of(cls, answer=answer), matrices_only)
+    return arranged, f"Read {name + ' from ' if name else ''}{file.name} as {arranged.description}."
+
+
+def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spell a command's parameter `options` out as the options of `ProblemOptions`."""
+    shared = list(inspect.signature(ProblemOptions).parameters.values())
+    own = list(inspect.signature(command).parameters.values())
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        options = ProblemOptions(
+            **{field.name: values.pop(field.name) for field in dataclasses.fields(ProblemOptions)}
+        )
+        command(options=options, **values)
+
+    parameters = [
+        p for original in own for p in (shared if original.name == "options" else [original])
+    ]
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters
+    ]
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    del wrapper.__wrapped__
+    return wrapper
+
+
+def names(values: Sequence[str] | None) -> list[str]:
+    """A repeated option, each of whose values may be a list with commas."""
+    return [name.strip() for value in values or () for name in value.split(",")]
+
+
+def load_functions(specifications: Sequence[str] | None) -> dict[str, Solver]:
+    """The user's own solvers, by name. This runs their code."""
+    functions = {}
+    for specification in specifications or ():
+        source, _, name = specification.rpartition(":")
+        try:
+            sys.path.insert(0, str(Path(source).parent))
+            found = (
+                runpy.run_path(source)
+                if source.endswith(".py")
+                else vars(importlib.import_module(source))
+            )
+        except Exception as error:
+            raise InputError(
+                f"--function {specification}: cannot load FILE.py:NAME or MODULE:NAME ({error!r})."
+            ) from None
+        if not callable(found.get(name)):
+            raise InputError(f"--function {specification}: {source} has no function {name!r}.")
+        functions[name if name not in functions else specification] = found[name]
+    return functions

@@ -1,0 +1,233 @@
+"""The commands on one problem: compare, solve, check and region."""
+
+import functools
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import certify
+from baselines import examples, registry
+from baselines.problems.errors import InputError
+from certify._cli import console
+from certify._cli.console import finish, stopping_on_interrupt, working
+from certify._cli.inputs import (
+    Functions,
+    ProblemOptions,
+    load_functions,
+    names,
+    read_arranged,
+    with_problem_options,
+)
+from certify._drawing import save_plot
+from certify._families.subchannels import WaterSolution
+from certify._files.units import quantities
+from certify._slips import slips
+
+File = Annotated[
+    Path, typer.Argument(help="The channel or gains: .npy, .npz, .mat, HDF5, JSON, CSV or text.")
+]
+Plain = Annotated[bool, typer.Option("--no-precondition", help="Give the twins the plain model.")]
+AllowLarge = Annotated[
+    bool, typer.Option("--allow-large", help="Run a method beyond its size limit.")
+]
+
+
+@with_problem_options
+def compare(
+    *,
+    file: Annotated[
+        Path | None, typer.Argument(help="The channel or gains. Without it, the papers' examples.")
+    ] = None,
+    options: ProblemOptions,
+    method: Annotated[list[str] | None, typer.Option(help="Only these methods.")] = None,
+    function: Functions = None,
+    solver: Annotated[
+        list[str] | None, typer.Option(help="Only this solver: CLARABEL or SCS.")
+    ] = None,
+    twin_sample: Annotated[int, typer.Option(help="On how many instances the twins run.")] = 10,
+    every: Annotated[bool, typer.Option("--all", help="Run the twins on every instance.")] = False,
+    plain: Plain = False,
+    allow_large: AllowLarge = False,
+    rtol: console.Rtol = 1e-6,
+    atol: console.Atol = 0.0,
+    max_iter: console.MaxIter = None,
+    time_limit: console.TimeLimit = None,
+    report: console.Report = None,
+    output: console.Output = None,
+    as_json: console.Json = False,
+) -> None:
+    """Run every method that applies, and certify each answer.
+
+    Exits with 1 if brackets contradict each other or auto is not certified.
+    """
+    if file is not None:
+        problem, reading = options.build(file)
+        problems = {file.name: problem}
+    elif options != ProblemOptions() or method or function or output:
+        raise InputError(
+            "These options need a FILE. Without one, compare runs the papers' examples as they are."
+        )
+    else:
+        problems, reading = examples.all_examples(), []
+
+    results = {}
+    with stopping_on_interrupt():
+        for title, problem in problems.items():
+            with working("Comparing") as progress:
+                results[title] = certify.compare(
+                    problem,
+                    names(method) or None,
+                    rtol,
+                    atol,
+                    max_iter,
+                    time_limit,
+                    functions=load_functions(function),
+                    solvers=names(solver) or registry.SOLVERS,
+                    twin_sample=None if every else twin_sample,
+                    precondition=not plain,
+                    allow_large=allow_large,
+                    history=report is not None,
+                    progress=progress,
+                )
+            if file is None and not as_json:
+                print(title, results[title], "", sep="\n", flush=True)
+    if report is not None:
+        certify.report(results, report)
+    ok = all(results.values())
+    if file is not None:
+        finish(results[file.name], ok, as_json, output, reading)
+    if as_json:
+        print(
+            json.dumps(
+                {"ok": ok, "examples": [{"title": t} | r.to_dict() for t, r in results.items()]}
+            )
+        )
+    raise typer.Exit(0 if ok else 1)
+
+
+@with_problem_options
+def solve(
+    *,
+    file: File,
+    options: ProblemOptions,
+    method: Annotated[str, typer.Option(help="A name from 'certify compare'.")] = "auto",
+    solver: Annotated[str | None, typer.Option(help="For a twin: CLARABEL or SCS.")] = None,
+    plain: Plain = False,
+    allow_large: AllowLarge = False,
+    stop: Annotated[
+        str | None, typer.Option(help="'published' for a paper's own stopping rule.")
+    ] = None,
+    rtol: console.Rtol = 1e-6,
+    atol: console.Atol = 0.0,
+    max_iter: console.MaxIter = None,
+    time_limit: console.TimeLimit = None,
+    output: console.Output = None,
+    certificate: console.SavedCertificate = None,
+    plot: console.Plot = None,
+    as_json: console.Json = False,
+) -> None:
+    """Solve a problem and certify the answer. Ctrl-C stops with the best point so far."""
+    problem, reading = options.build(file)
+    own: dict[str, Any] = {
+        "solver": solver,
+        "stop": stop,
+        "precondition": False if plain else None,
+        "allow_large": allow_large or None,
+    }
+    own = {name: value for name, value in own.items() if value is not None}
+    with stopping_on_interrupt(), working("Solving") as progress:
+        solution = certify.solve(
+            problem,
+            method,
+            rtol,
+            atol,
+            max_iter,
+            time_limit,
+            history=plot is not None,
+            progress=progress,
+            **own,
+        )
+    if certificate is not None:
+        solution.certificate.save(certificate)
+    try:
+        finish(solution, solution.certificate.ok, as_json, output, reading)
+    except typer.Exit:  # a plot that cannot be drawn must not cost the answer
+        if plot is not None:
+            one = isinstance(solution, WaterSolution) and not problem.batch_shape
+            save_plot(
+                plot,
+                lambda ax: (
+                    certify.plots.water(solution, ax)
+                    if one
+                    else certify.plots.convergence([solution], ax)
+                ),
+            )
+        raise
+
+
+@with_problem_options
+def check(
+    *,
+    file: File,
+    options: ProblemOptions,
+    candidate: Annotated[Path, typer.Option(help="Your answer: covariances or powers.")],
+    candidate_var: Annotated[str | None, typer.Option(help="Its variable.")] = None,
+    candidate_axes: Annotated[
+        str | None, typer.Option(help="Its saved axes, such as tx,tx,user,batch.")
+    ] = None,
+    precoders: Annotated[
+        bool, typer.Option("--precoders", help="It holds precoders (tx, stream), not covariances.")
+    ] = False,
+    order: Annotated[
+        str | None, typer.Option(help="Its encoding order, counting from 0: 2,0,1, or a file.")
+    ] = None,
+    rtol: console.Rtol = 1e-6,
+    atol: console.Atol = 0.0,
+    time_limit: console.TimeLimit = None,
+    output: console.Output = None,
+    certificate: console.SavedCertificate = None,
+    as_json: console.Json = False,
+) -> None:
+    """Say whether an answer from anywhere is feasible and optimal."""
+    problem, reading = options.build(file)
+    arranged, line = read_arranged(
+        candidate, candidate_var, candidate_axes, options.cls, answer=True
+    )
+    how: dict[str, Any] = {"precoders": True} if precoders else {}
+    how |= {} if order is None else {"order": quantities("--order", order)}
+    with stopping_on_interrupt(), working("Checking") as progress:
+        try:
+            result = certify.check(
+                problem, arranged.data, rtol, atol, time_limit=time_limit, progress=progress, **how
+            )
+        except InputError as error:
+            raise InputError(f"{error} ({line} --candidate-axes names other axes.)") from None
+    hints = [f"Likely slip: {slip}." for slip in slips(result, result._worst(), arranged.data)]
+    if certificate is not None:
+        result.save(certificate)
+    finish(result, result.ok, as_json, output, [*reading, line, *hints])
+
+
+@with_problem_options
+def region(
+    *,
+    file: File,
+    options: ProblemOptions,
+    users: Annotated[str, typer.Option(help="The two users, counting from 0.")] = "0,1",
+    rtol: Annotated[float, typer.Option(help="How close the two polygons must come.")] = 1e-3,
+    max_points: Annotated[int, typer.Option(help="The most weighted problems to solve.")] = 500,
+    plot: console.Plot = None,
+    output: console.Output = None,
+    as_json: console.Json = False,
+) -> None:
+    """Enclose the capacity region of two users between two polygons."""
+    problem: Any
+    problem, reading = options.build(file)
+    pair: Any = [int(user) if user.isdigit() else user for user in names([users])]
+    with working("Tracing") as progress:
+        result = certify.region(problem, pair, rtol, max_points=max_points, progress=progress)
+    if plot is not None:
+        save_plot(plot, functools.partial(certify.plots.region, result))
+    finish(result, result.ok, as_json, output, reading)

@@ -1,0 +1,163 @@
+"""The sweep command."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import certify
+from baselines.channels import MODELS, Model
+from baselines.problems.errors import InputError
+from certify._cli import console
+from certify._cli.console import finish, working
+from certify._cli.inputs import (
+    Functions,
+    ProblemOptions,
+    describe_units,
+    load_functions,
+    names,
+    with_problem_options,
+)
+from certify._drawing import save_plot
+from certify._files.units import quantity
+
+
+@with_problem_options
+def sweep(
+    *,
+    file: Annotated[
+        Path | None, typer.Argument(help="Channels to average over, in place of --model.")
+    ] = None,
+    options: ProblemOptions,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            help=f"One of {', '.join(MODELS)}, and its fields: rician:rx=2,tx=4,k_factor=3."
+        ),
+    ] = None,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A parameter and its values: tx=2,4,8, or snr_db=-10:30:5 with both ends."
+        ),
+    ] = None,
+    budget: Annotated[
+        str | None, typer.Option(help="What snr_db sets: power, antenna-power or user-power.")
+    ] = None,
+    method: Annotated[list[str] | None, typer.Option(help="The methods.  [default: auto]")] = None,
+    function: Functions = None,
+    samples: Annotated[
+        int | None, typer.Option(help="How many.  [default: 1000, or the whole file]")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of the model.")] = 0,
+    rtol: console.Rtol = 1e-6,
+    atol: console.Atol = 0.0,
+    max_iter: console.MaxIter = None,
+    confidence: Annotated[float, typer.Option(help="Of the interval around the mean.")] = 0.95,
+    outage: Annotated[str, typer.Option(help="The outage probabilities.")] = "0.01,0.1",
+    jobs: Annotated[int, typer.Option(help="How many processes; -1 for all cores.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    chunk: Annotated[int, typer.Option(help="The samples in one task.")] = 250,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="A folder that lets the same command resume.")
+    ] = None,
+    plot: console.Plot = None,
+    output: console.Output = None,
+    as_json: console.Json = False,
+) -> None:
+    """Average certified values over many channels, at each point of a grid.
+
+    Exits with 1 if an instance failed or stayed inconclusive.
+    """
+    values = dict(map(_grid_entry, grid or ()))
+    if len(values) < len(grid or ()):
+        raise InputError("--grid names a parameter twice; give all its values in one --grid.")
+    if (file is None) == (model is None):
+        raise InputError("Give either a FILE of channels or --model.")
+    if plot is not None and not values:
+        raise InputError("--plot needs a --grid to plot against.")
+    arguments = options.arguments()
+    reading = describe_units(arguments, options)
+    if file is not None:
+        channels, tones, line = options.channels(file)
+        if isinstance(channels, list):
+            raise InputError(
+                "A sweep needs one rectangular array of channels, not one for each user."
+            )
+        arguments, reading = arguments | tones, [line, *reading]
+    else:
+        channels = _model(model or "", values)
+    with working("Sweeping") as progress:
+        result = certify.sweep(
+            options.cls,
+            channels,
+            values,
+            arguments=arguments,
+            budget=budget and budget.replace("-", "_"),
+            methods=names(method) or ["auto"],
+            functions=load_functions(function),
+            samples=samples,
+            seed=seed,
+            rtol=rtol,
+            atol=atol,
+            max_iter=max_iter,
+            confidence=confidence,
+            outage=[quantity("--outage", share) for share in names([outage])],
+            jobs=jobs,
+            scheduler=scheduler,
+            chunk=chunk,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    if plot is not None:
+        save_plot(plot, functools.partial(certify.plots.sweep, result))
+    finish(result, result.ok, as_json, output, reading)
+
+
+def _number(name: str, text: str) -> Any:
+    """A field that is named in dB stays in dB."""
+    value = quantity(
+        name, text.strip().lower().removesuffix("db") if name.endswith("_db") else text
+    )
+    return int(value) if value.is_integer() else value
+
+
+def _grid_entry(text: str) -> tuple[str, list[Any]]:
+    name, _, values = text.partition("=")
+    name, parts = name.strip().replace("-", "_"), values.split(":")
+    if not values or len(parts) not in (1, 3):
+        raise InputError(f"--grid takes NAME=A,B,C or NAME=FIRST:LAST:STEP; got {text!r}.")
+    if len(parts) == 1:
+        return name, [_number(name, value) for value in values.split(",")]
+    first, last, step = (_number(name, part) for part in parts)
+    if not step or not 0 <= (last - first) / step <= 10_000:
+        raise InputError(
+            f"--grid {text}: FIRST:LAST:STEP must lead from FIRST to LAST in 10,000 steps at most."
+        )
+    return name, [
+        float(f"{first + n * step:.12g}")
+        for n in range(int(np.floor((last - first) / step + 1e-9)) + 1)
+    ]
+
+
+def _model(text: str, grid: dict[str, list[Any]]) -> Model:
+    name, _, settings = text.partition(":")
+    if name.lower() not in MODELS:
+        raise InputError(f"Unknown model {name!r}. Choose from: {', '.join(MODELS)}.")
+    cls = MODELS[name.lower()]
+    known = [field.name for field in dataclasses.fields(cls)]
+    fields = {key: values[0] for key, values in grid.items() if key in known}
+    fields |= dict.fromkeys(("rx", "tx"), grid["links"][0]) if "links" in grid else {}
+    for setting in filter(None, settings.split(",")):
+        key, _, value = setting.replace("-", "_", setting.partition("=")[0].count("-")).partition(
+            "="
+        )
+        if key not in known:
+            raise InputError(f"The model {name} has no field {key!r}; it has {', '.join(known)}.")
+        fields[key] = _number(key, value)
+    if not {"rx", "tx"} <= set(fields):
+        raise InputError(f"The model needs rx and tx, as in --model {name}:rx=2,tx=4.")
+    return cls(**fields)

@@ -1,0 +1,1 @@
+"""The papers' experiments, redrawn on seeded channels. docs/experiments.md discusses them."""

@@ -1,0 +1,1 @@
+"""Certified Monte Carlo sweeps."""

@@ -1,0 +1,155 @@
+"""The table of a sweep, and the instances behind it."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from baselines.problems.base import Array, Problem
+from certify._display import Result, Table
+from certify._sweep.tasks import VERDICTS
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An instance that is inconclusive, infeasible or raised an error."""
+
+    method: str
+    point: dict[str, Any]
+    sample: int
+    verdict: str
+    reason: str
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Result):
+    """`rows` is a tidy table, which `pandas.DataFrame` takes as it is."""
+
+    grid: dict[str, list[Any]]
+    points: list[dict[str, Any]]
+    methods: list[str]
+    unit: str
+    values: Array
+    """Of shape (points, methods, samples). NaN where there is no feasible answer."""
+    gaps: Array
+    _codes: Array
+    _notes: dict[tuple[int, int, int], str]
+    _maximise: bool
+    _confidence: float
+    _outage: tuple[float, ...]
+    _origin: str
+    _instance: Callable[[dict[str, Any], int], Problem] = field(compare=False)
+
+    @property
+    def verdicts(self) -> Array:
+        """Each instance's verdict, or "error"."""
+        result: Array = np.array(VERDICTS)[self._codes]
+        return result
+
+    @property
+    def failures(self) -> list[Failure]:
+        """Every instance without a definite verdict on a feasible answer."""
+        return [
+            Failure(
+                self.methods[m], self.points[p], sample, VERDICTS[self._codes[p, m, sample]], note
+            )
+            for (p, m, sample), note in sorted(self._notes.items())
+        ]
+
+    @property
+    def ok(self) -> bool:
+        """Whether there are no failures.
+
+        A baseline that is shown suboptimal is a finding, not one.
+        """
+        return not self._notes
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def problem(self, point: dict[str, Any], sample: int) -> Problem:
+        """The very instance that was solved at this point of the grid."""
+        return self._instance(point, sample)
+
+    @functools.cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each point of the grid and each method."""
+        return [
+            point
+            | {"method": method}
+            | self._statistics(self.values[p, m], self.gaps[p, m], self._codes[p, m])
+            for p, point in enumerate(self.points)
+            for m, method in enumerate(self.methods)
+        ]
+
+    def _statistics(self, values: Array, gaps: Array, codes: Array) -> dict[str, Any]:
+        known = values[~np.isnan(values)]
+        mean, half = known.mean() if known.size else np.nan, np.nan
+        if known.size > 1:
+            half = (
+                stdtrit(known.size - 1, (1 + self._confidence) / 2)
+                * known.std(ddof=1)
+                / np.sqrt(known.size)
+            )
+        figures = {"mean": mean, "ci_low": mean - half, "ci_high": mean + half}
+        for share in self._outage:  # the bad tail is the upper one where less is better
+            tail = share if self._maximise else 1 - share
+            figures[f"outage_{100 * share:g}"] = np.quantile(known, tail) if known.size else np.nan
+        return {
+            name: float(figure) for name, figure in (figures | {"worst_gap": gaps.max()}).items()
+        } | {
+            "samples": len(values),
+            "not_certified": int((codes > 0).sum()),
+            "failed": len(values) - known.size,
+            "unit": self.unit,
+        }
+
+    def _table(self) -> Table:
+        headers = [name for name in self.rows[0] if name != "unit"]
+
+        def cell(name: str, value: Any) -> str:
+            return (
+                f"{value:.1e}"
+                if name == "worst_gap"
+                else f"{value:.6g}"
+                if isinstance(value, float)
+                else str(value)
+            )
+
+        notes = [
+            f"Values are in {self.unit}; the interval is Student's at {100 * self._confidence:g}%."
+        ]
+        if np.isnan(self.values).any():
+            notes.append(
+                "Failed instances have no value, and are NOT in the mean or the quantiles."
+            )
+        failures = self.failures
+        notes += [
+            f"{f.method} at {f.point}, sample {f.sample}: {f.verdict}: {f.reason}"
+            for f in failures[:5]
+        ]
+        if failures:
+            notes.append(
+                f"{len(failures):,} in all; .failures lists them, and .problem(point, sample) "
+                "rebuilds one."
+            )
+        return Table(
+            f"Sweep of {self._origin}",
+            [[cell(n, row[n]) for n in headers] for row in self.rows],
+            headers,
+            notes,
+        )
+
+    def _records(self) -> list[dict[str, Any]]:
+        return self.rows
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "ok": self.ok,
+            "origin": self._origin,
+            "rows": self.rows,
+            "failures": [vars(f) for f in self.failures],
+        }

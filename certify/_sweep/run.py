@@ -1,0 +1,290 @@
+"""Plan a sweep, run what is not finished yet, and collect it."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines import registry
+from baselines.channels import Model
+from baselines.problems import validation
+from baselines.problems.base import Array, Arrays, Problem, flatten
+from baselines.problems.errors import InputError
+from baselines.problems.interference import Interference
+from certify._display import jsonable
+from certify._files.axes import roles_of
+from certify._files.reading import PathLike, read_array
+from certify._functions import Solver, named
+from certify._solve import NotCertifiedWarning, Progress, Request
+from certify._sweep import executors
+from certify._sweep.checkpoint import Checkpoint, fingerprint
+from certify._sweep.result import Sweep
+from certify._sweep.tasks import Recipe, Task
+
+
+def sweep(
+    problem: str | type[Problem],
+    channels: Model | Array | PathLike,
+    grid: Mapping[str, Any] | None = None,
+    *,
+    arguments: Mapping[str, Any] | None = None,
+    budget: str | None = None,
+    methods: Sequence[str] = ("auto",),
+    functions: Mapping[str, Solver] | Solver | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    max_iter: int | None = None,
+    confidence: float = 0.95,
+    outage: Sequence[float] = (0.01, 0.1),
+    jobs: int = 1,
+    scheduler: Any = None,
+    chunk: int = 250,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Average certified values over channels, at every point of a grid.
+
+    Every point and method sees the same samples, whatever the number of workers.
+
+    Args:
+        problem: The problem's class, or its name such as "single-user".
+        channels: A model from `certify.channels`; or an array or file whose leading axes are
+            samples.
+        grid: The values of each parameter: `snr_db`, a field of the model, or an argument of the
+            problem. For `Interference`, `links` sets both of the model's sizes.
+        arguments: The problem's other arguments.
+        budget: Which budget `snr_db` sets: the total "power" (the default), or that much shared
+            evenly as "antenna_power" or "user_power". The SNR is the total over the noise.
+        methods, functions: The methods by name, and your own solvers as for `compare`.
+        samples: How many; by default 1,000 from a model, or all of an array.
+        seed: Of the model.
+        rtol, atol, max_iter: As for `solve`.
+        confidence: Of the interval around the mean.
+        outage: The shares of samples that may be worse than the reported quantiles.
+        jobs: How many processes; -1 for all cores.
+        scheduler: The address of a Dask scheduler, or a client, to run on instead.
+        chunk: The samples in one task.
+        checkpoint: A folder that keeps finished chunks, so that the same call resumes.
+        progress: Called with the number of instances finished and their total.
+    """
+    cls = registry.class_named(problem)
+    recipe = Recipe(
+        cls, dict(arguments or {}), budget or ("max_power" if cls is Interference else "power")
+    )
+    source, samples = _source(recipe, channels, samples)
+    seed, chunk = (
+        validation.whole_number("seed", seed, least=0),
+        validation.whole_number("chunk", chunk),
+    )
+    jobs = -1 if jobs == -1 else validation.whole_number("jobs", jobs)
+    if scheduler is not None and jobs != 1:
+        raise InputError("Give jobs or scheduler, not both.")
+    outage = tuple(np.ravel(outage).tolist())
+    if not all(isinstance(share, float) and 0 < share < 1 for share in (confidence, *outage)):
+        raise InputError(
+            f"confidence and outage must lie between 0 and 1; got {confidence!r} and {outage!r}."
+        )
+    request = Request(rtol, atol, max_iter)
+    request.limits()
+    values = _grid(recipe, source, grid or {})
+    points = [
+        dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())
+    ]
+    runners = _runners(methods, functions)
+    instance = functools.partial(_instance, recipe, source, seed)
+    for point in points:  # whatever is wrong with the request shows now, not as a thousand failures
+        first = instance(point, 0)
+        for name in (runner for runner in runners.values() if isinstance(runner, str)):
+            registry.find(first, name).require(flatten(first), {})
+
+    store = None
+    if checkpoint is not None:
+        settings = {
+            "problem": cls.__name__,
+            "channels": repr(source) if isinstance(source, Model) else fingerprint(source),
+            "grid": list(values.items()),
+            "arguments": jsonable(recipe.arguments),
+            "budget": recipe.budget,
+            "methods": [
+                [name, r if isinstance(r, str) else fingerprint(r)] for name, r in runners.items()
+            ],
+        }
+        settings |= {"samples": samples, "seed": seed, "chunk": chunk}
+        settings |= jsonable({"rtol": rtol, "atol": atol, "max_iter": max_iter})
+        store = Checkpoint(checkpoint, settings)
+
+    shape = (len(points), len(runners), samples)
+    collector = _Collector(shape, progress)
+    missing = []
+    for key in itertools.product(range(shape[0]), range(shape[1]), range(0, samples, chunk)):
+        if (
+            store is not None
+            and (figures := store.load(key, min(chunk, samples - key[2]))) is not None
+        ):
+            collector.add(key, figures)
+        else:
+            missing.append(key)
+
+    def tasks() -> Iterator[Task]:
+        for p, m, start in missing:
+            count = min(chunk, samples - start)
+            part = source if isinstance(source, Model) else source[start : start + count]
+            yield Task(
+                (p, m, start),
+                recipe,
+                points[p],
+                part,
+                seed,
+                count,
+                list(runners.values())[m],
+                request,
+            )
+
+    finished = (
+        executors.locally(tasks(), jobs)
+        if scheduler is None
+        else executors.on_cluster(tasks(), scheduler)
+    )
+    with contextlib.closing(finished):
+        for key, figures in finished:
+            if store is not None:
+                store.store(key, figures)
+            collector.add(key, figures)
+
+    origin = (
+        f"{source!r}, seed {seed}" if isinstance(source, Model) else f"{samples:,} given channels"
+    )
+    result = Sweep(
+        values,
+        points,
+        list(runners),
+        cls._unit,
+        collector.values,
+        collector.gaps,
+        collector.codes,
+        collector.notes,
+        cls._maximise,
+        confidence,
+        outage,
+        f"{cls.__name__} over {origin}",
+        instance,
+    )
+    if not result.ok:
+        failure = result.failures[0]
+        message = (
+            f"{len(result.failures):,} instances failed or stayed inconclusive; the first is "
+            f"{failure}."
+        )
+        warnings.warn(message, NotCertifiedWarning, stacklevel=2)
+    return result
+
+
+class _Collector:
+    """Each chunk has a place of its own, so none can be counted twice."""
+
+    def __init__(self, shape: tuple[int, int, int], progress: Progress | None) -> None:
+        self.values, self.gaps, self.codes = (
+            np.empty(shape),
+            np.empty(shape),
+            np.empty(shape, np.int8),
+        )
+        self.notes: dict[tuple[int, int, int], str] = {}
+        self.done, self.progress = 0, progress
+
+    def add(self, key: tuple[int, int, int], figures: Arrays) -> None:
+        p, m, start = key
+        place = p, m, slice(start, start + len(figures["value"]))
+        self.values[place], self.gaps[place], self.codes[place] = (
+            figures[n] for n in ("value", "gap", "verdict")
+        )
+        self.notes |= {
+            (p, m, start + i): str(note) for i, note in enumerate(figures["note"]) if note
+        }
+        self.done += len(figures["value"])
+        if self.progress is not None:
+            self.progress(self.done, self.values.size)
+
+
+def _source(recipe: Recipe, channels: Any, samples: int | None) -> tuple[Model | Array, int]:
+    if samples is not None:
+        samples = validation.whole_number("samples", samples)
+    if isinstance(channels, Model):
+        return channels, samples or 1000
+    array = validation.as_numeric(
+        "channels", read_array(channels) if isinstance(channels, str | os.PathLike) else channels
+    )
+    own = len(roles_of(recipe.cls))
+    if (tone_axis := recipe.arguments.get("tone_axis")) is not None:
+        if not (isinstance(tone_axis, int) and tone_axis % array.ndim < array.ndim - own):
+            raise InputError(
+                f"tone_axis must be a leading axis of the shape {array.shape}; got {tone_axis!r}."
+            )
+        own += 1
+        array, recipe.arguments["tone_axis"] = np.moveaxis(array, tone_axis, -own), -own
+    array = array.reshape(-1, *array.shape[-own:])
+    if samples is not None and samples > len(array):
+        raise InputError(f"samples is {samples:,}, but there are only {len(array):,} channels.")
+    return array[:samples], samples or len(array)
+
+
+def _grid(recipe: Recipe, source: Model | Array, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
+    known = ["snr_db", *recipe.keywords]
+    if isinstance(source, Model):
+        known += [field.name for field in dataclasses.fields(source)] + ["links"] * (
+            recipe.cls is Interference
+        )
+    values = {}
+    for name, own in grid.items():
+        if name not in known:
+            raise InputError(f"The grid cannot vary {name!r}; it can vary {', '.join(known)}.")
+        array = np.atleast_1d(validation.as_numeric(f"grid[{name!r}]", own))
+        if array.ndim > 1 or array.dtype.kind == "c" or not np.isfinite(array).all():
+            raise InputError(f"grid[{name!r}] must be a list of finite real numbers.")
+        values[name] = [int(v) if v == round(v) and abs(v) < 1e15 else v for v in array.tolist()]
+    set_here = [*values, *[recipe.budget] * ("snr_db" in values), *recipe.arguments]
+    if twice := [name for name in set_here if set_here.count(name) > 1]:
+        raise InputError(
+            f"{twice[0]} is set twice, among the grid, snr_db and the fixed arguments."
+        )
+    if "snr_db" in values and not (
+        recipe.budget in recipe.keywords and recipe.budget.endswith("power")
+    ):
+        budgets = [name for name in recipe.keywords if name.endswith("power")]
+        raise InputError(
+            f"snr_db needs a budget to set; {recipe.cls.__name__} has {budgets}, not "
+            f"{recipe.budget!r}."
+        )
+    return values
+
+
+def _runners(
+    methods: Sequence[str], functions: Mapping[str, Solver] | Solver | None
+) -> dict[str, str | Solver]:
+    own = named(functions)
+    runners: dict[str, str | Solver] = {
+        name: name for name in ([methods] if isinstance(methods, str) else methods)
+    }
+    if not (runners or own) or set(runners) & set(own):
+        raise InputError(
+            "A sweep needs at least one method or function, each with a name of its own."
+        )
+    return runners | own
+
+
+def _instance(
+    recipe: Recipe, source: Model | Array, seed: int, point: dict[str, Any], sample: int
+) -> Problem:
+    channel = (
+        recipe.draw(source, point, seed, sample, 1)[0]
+        if isinstance(source, Model)
+        else source[sample]
+    )
+    return recipe.build(channel, point)

@@ -1,0 +1,147 @@
+"""One chunk of a sweep: build its problems, run one method, and keep the per-instance figures."""
+
+import dataclasses
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from baselines.channels import Model
+from baselines.problems.base import Array, Arrays, Problem
+from baselines.problems.errors import InputError
+from baselines.problems.interference import Interference
+from baselines.problems.subchannels import Carriers, Subchannels
+from certify._certificate import Certificate
+from certify._check import judge
+from certify._display import tally
+from certify._functions import Solver, attempt
+from certify._solve import Request, solve_quietly
+
+VERDICTS = ("optimal", "suboptimal", "inconclusive", "infeasible", "error")
+_SPENDERS = {"antenna_power": -1, "user_power": -3, "max_power": -1}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How channels and a point of the grid make a problem."""
+
+    cls: type[Problem]
+    arguments: dict[str, Any]
+    budget: str
+    """The argument that `snr_db` sets."""
+
+    @property
+    def keywords(self) -> list[str]:
+        """The problem's keyword arguments."""
+        return list(inspect.signature(self.cls).parameters)[1:]
+
+    def draw(self, model: Model, point: dict[str, Any], seed: int, first: int, count: int) -> Array:
+        """Samples of the model at this point, as the problem's first argument."""
+        own = {
+            field.name: point[field.name]
+            for field in dataclasses.fields(model)
+            if field.name in point
+        }
+        if self.cls is Interference and "links" in point:
+            own |= dict.fromkeys(("rx", "tx"), point["links"])
+        channels = dataclasses.replace(model, **own).draw(count, seed, first)
+        several = (
+            issubclass(self.cls, Carriers) or "channels" in inspect.signature(self.cls).parameters
+        )
+        if several != (channels.ndim == 4):
+            need = "with users, one matrix for each user or carrier" if several else "without users"
+            raise InputError(f"{self.cls.__name__} needs a channel model {need}.")
+        if issubclass(self.cls, Subchannels):  # the eigenmodes
+            channels = np.linalg.svd(channels, compute_uv=False) ** 2
+        return np.abs(channels) ** 2 if self.cls is Interference else channels
+
+    def build(self, channels: Array, point: dict[str, Any]) -> Problem:
+        """The problem, for channels with or without a leading axis of samples."""
+        arguments = self.arguments | {name: point[name] for name in point if name in self.keywords}
+        if self.cls is Interference:
+            arguments.setdefault("noise", 1.0)
+        if "snr_db" in point:
+            power = 10 ** (point["snr_db"] / 10) * np.mean(arguments.get("noise", 1.0))
+            arguments[self.budget] = power / (
+                channels.shape[_SPENDERS[self.budget]] if self.budget in _SPENDERS else 1
+            )
+        try:
+            inspect.signature(self.cls).bind(channels, **arguments)
+        except TypeError as error:
+            raise InputError(
+                f"{self.cls.__name__}: {error}. Its arguments: {', '.join(self.keywords)}."
+            ) from None
+        factory: Any = self.cls
+        problem: Problem = factory(channels, **arguments)
+        return problem
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a worker needs."""
+
+    key: tuple[int, int, int]
+    """The numbers of the grid point, the method and the first sample."""
+    recipe: Recipe
+    point: dict[str, Any]
+    source: Model | Array
+    """A model, or this chunk's own channels."""
+    seed: int
+    count: int
+    method: str | Solver
+    request: Request
+
+
+def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
+    """The task's key, and the `value`, `gap`, `verdict` and `note` of each instance."""
+    channels = task.source
+    if isinstance(channels, Model):
+        channels = task.recipe.draw(channels, task.point, task.seed, task.key[2], task.count)
+    with threadpool_limits(1):  # workers already fill the cores, and results then agree to the bit
+        return task.key, _figures(task, channels)
+
+
+def _figures(task: Task, channels: Array) -> Arrays:
+    try:
+        problem = task.recipe.build(channels, task.point)
+        if isinstance(task.method, str):
+            solution = solve_quietly(problem, task.method, task.request, {})
+            return _certified(solution.certificate, {}, solution._proposal.stop)
+        tried = attempt(problem, task.method)
+        return _certified(judge(problem, tried.evidence, task.request.limits()), tried.errors, None)
+    except Exception as error:
+        if len(channels) > 1:  # find the instances at fault, and keep the others
+            halves = [_figures(task, half) for half in np.array_split(channels, 2)]
+            return {name: np.concatenate([half[name] for half in halves]) for name in halves[0]}
+        figures = (
+            np.nan,
+            np.inf,
+            np.int8(VERDICTS.index("error")),
+            f"{type(error).__name__}: {error}",
+        )
+        return {
+            name: np.array([figure])
+            for name, figure in zip(("value", "gap", "verdict", "note"), figures, strict=True)
+        }
+
+
+def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | None) -> Arrays:
+    verdicts = [
+        "error" if i in errors else verdict for i, verdict in enumerate(certificate._verdict)
+    ]
+
+    def note(i: int) -> str:
+        if verdicts[i] in ("optimal", "suboptimal"):
+            return ""
+        return errors.get(i) or certificate._explain(i) + (
+            "" if stop is None else f"; stopped: {tally(stop[i])}"
+        )
+
+    return {
+        "value": np.where(certificate._verdict == "infeasible", np.nan, certificate._value),
+        "gap": certificate._gap,
+        "verdict": np.array([VERDICTS.index(verdict) for verdict in verdicts], np.int8),
+        "note": np.array([note(i) for i in range(len(verdicts))]),
+    }

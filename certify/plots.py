@@ -1,0 +1,222 @@
+"""Plots of results. Each takes Matplotlib axes, or makes them, and returns them.
+
+Colours are Okabe and Ito's, and series also differ in line or marker, for colour-blind readers.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from baselines.problems.errors import InputError
+from certify._comparison import Comparison
+from certify._families.subchannels import WaterSolution
+from certify._region import Region
+from certify._solution import Solution
+
+if TYPE_CHECKING:
+    from certify._sweep.result import Sweep
+
+__all__ = ["convergence", "region", "runtime", "sweep", "water"]
+
+_BLUE, _RED, _GREEN, _ORANGE, _SKY, _PINK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#56B4E9",
+    "#CC79A7",
+)
+_UNITS = {"snr_db": "SNR (dB)", "rx": "receive antennas", "tx": "transmit antennas"}
+
+
+def _styles(every: float = 0.12) -> Iterator[dict[str, Any]]:
+    colours = itertools.cycle([_BLUE, _RED, _GREEN, _ORANGE, _PINK, _SKY, "black"])
+    for colour, line, marker in zip(
+        colours, itertools.cycle(["-", "--", "-.", ":"]), itertools.cycle("os^Dv"), strict=False
+    ):
+        yield {
+            "color": colour,
+            "linestyle": line,
+            "marker": marker,
+            "markersize": 4,
+            "markevery": every,
+        }
+
+
+def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(alpha=0.25)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _literal(label: str) -> str:
+    """A user's label, which Matplotlib must neither hide nor read as mathematics."""
+    return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def water(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The floor, the water and the level or levels of one water-filling solution."""
+    if not isinstance(solution, WaterSolution) or solution.problem.batch_shape:
+        raise InputError(
+            "A water plot needs the solution of one water-filling problem, not of a batch."
+        )
+    floors, levels = np.atleast_2d(solution._terms.floors()[0]), solution._levels[0]
+    each = np.ndim(levels) == solution.problem.gains.ndim
+    levels = np.broadcast_to(np.reshape(levels, floors.shape if each else (-1, 1)), floors.shape)
+    shown = np.isfinite(floors) & np.isfinite(levels)
+    low, high = min(floors[shown].min(initial=0), 0), levels[shown].max(initial=0)
+    bottom, top = 1.2 * low, high + 0.35 * (high - low) or 1
+    carriers = solution.problem.gains.ndim == 2
+    ax = _axes(
+        ax,
+        "modes of each carrier" if carriers else "subchannel",
+        f"level ({solution._terms.level_unit})",
+    )
+    start, centres = -0.5, []
+    for number, size in enumerate(getattr(solution.problem, "modes", [floors.shape[1]])):
+        floor, level = (
+            np.minimum(floors[number, :size], top),
+            np.minimum(levels[number, :size], top),
+        )
+        edges, named = start + np.arange(size + 1), number == 0
+        ax.stairs(
+            floor, edges, baseline=bottom, fill=True, color="0.62", label="floor" if named else None
+        )
+        ax.stairs(
+            np.maximum(level, floor),
+            edges,
+            baseline=floor,
+            fill=True,
+            color=_SKY,
+            label="water" if named else None,
+        )
+        ax.stairs(
+            level,
+            edges,
+            baseline=None,
+            color=_BLUE,
+            linestyle="--",
+            linewidth=1.5,
+            label="level" if named else None,
+        )
+        centres.append(edges.mean())
+        start = edges[-1] + 0.6
+    if carriers and len(centres) <= 20:
+        ax.set_xticks(centres, [str(number) for number in range(len(centres))])
+    ax.set_ylim(bottom, top)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
+
+
+def region(result: Region, ax: Axes | None = None) -> Axes:
+    """The inner and outer polygons of a capacity region, with zero forcing beside them."""
+    first, second = (f"rate of user {user} (nats)" for user in result.users)
+    ax = _axes(ax, first, second)
+    ax.fill(*np.vstack([[0, 0], result.inner]).T, color=_SKY, alpha=0.35, linewidth=0)
+    ax.plot(*result.inner.T, color=_BLUE, marker="o", markersize=3, label="achievable")
+    ax.plot(
+        *result.outer.T,
+        color="black",
+        linestyle=":",
+        label=f"outer bound, within {100 * result.gap:.2g}%",
+    )
+    if result.zero_forcing is not None:
+        ax.plot(*result.zero_forcing.T, color=_RED, linestyle="--", label="zero forcing")
+    ax.set_xlim(left=0)
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="lower left")
+    return ax
+
+
+def convergence(results: Comparison | Iterable[Solution], ax: Axes | None = None) -> Axes:
+    """How far each iterate is from the best certified bound. It needs runs with `history=True`.
+
+    For a batch, the curve is that of the worst instance at each iteration.
+    """
+    runs = (
+        [row.solution for row in results if row.solution]
+        if isinstance(results, Comparison)
+        else list(results)
+    )
+    traced = [run for run in runs if run._proposal.history]
+    if not traced:
+        raise InputError("No run has a history. Pass history=True to solve or compare.")
+    problem = traced[0].problem
+    bound = np.min(
+        [run._evidence.upper for run in runs if run.problem.batch_shape == problem.batch_shape],
+        axis=0,
+    )
+    ax = _axes(ax, "iteration", f"distance from the optimum ({problem._unit})")
+    for run, style in zip(traced, _styles(), strict=False):
+        values = run._proposal.history["value"] * (1 if problem._maximise else -1)
+        distance = np.fmax.reduce(bound[:, None] - values, axis=0)
+        ax.loglog(
+            np.arange(1, len(distance) + 1),
+            np.maximum(distance, 1e-16 * np.abs(bound).max() + 1e-300),
+            label=run.method,
+            **style,
+        )
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def runtime(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each method's time for one instance. Bars of answers that are not certified are hatched."""
+    rows = [row for row in comparison if row.status == "solved"]
+    ax = _axes(ax, "time per instance (s)", "")
+    looks: dict[bool, dict[str, Any]] = {
+        True: {"label": "certified optimal", "color": _BLUE},
+        False: {"label": "not certified", "color": "white", "edgecolor": _RED, "hatch": "///"},
+    }
+    for ok, look in looks.items():
+        places = [place for place, row in enumerate(rows) if bool(row.certificate) == ok]
+        if places:
+            ax.barh(
+                places,
+                [rows[p].seconds / len(rows[p].instances) for p in places],
+                log=True,
+                **look,
+            )
+    ax.set_yticks(range(len(rows)), [_literal(row.label) for row in rows])
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def sweep(result: "Sweep", ax: Axes | None = None, *, x: str | None = None) -> Axes:
+    """Mean and confidence interval against the parameter `x`, by default the grid's first."""
+    names = list(result.grid)
+    x = x or next(iter(names), None)
+    if x not in names:
+        raise InputError(f"x must be a parameter of the grid, {names}; got {x!r}.")
+    ax = _axes(ax, _UNITS.get(x, x), f"mean value ({result.unit})")
+    series: dict[str, list[dict[str, Any]]] = {}
+    for row in result.rows:
+        label = ", ".join(
+            [row["method"], *(f"{name}={row[name]:g}" for name in names if name != x)]
+        )
+        series.setdefault(label, []).append(row)
+    for (label, rows), style in zip(series.items(), _styles(every=1), strict=False):
+        at, mean, low, high = np.array(
+            sorted([r[x], r["mean"], r["ci_low"], r["ci_high"]] for r in rows)
+        ).T
+        failed = sum(row["failed"] for row in rows)
+        ax.plot(
+            at,
+            mean,
+            label=_literal(label) + (f" ({failed:,} failed)" if failed else ""),
+            **style,
+        )
+        ax.fill_between(at, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    if result.unit == "BER":
+        ax.set_yscale("log")
+    ax.legend(fontsize="small")
+    return ax
