@@ -45,11 +45,16 @@ class Budgets:
         surplus = self.caps.sum(axis=1) - self.total
         return np.where(surplus > 1e-14 * self.total, surplus, 0)
 
+    @functools.cached_property
+    def shared(self) -> bool:
+        """Whether the total can bind in any instance."""
+        return bool(self.surplus.any())
+
     def _shared_price(self, prices: Array) -> Array:
         """The total's multiplier: the price at which it runs out, buying the dearest first."""
-        binds = self.surplus > 0
-        if not binds.any():
+        if not self.shared:
             return np.zeros(len(prices))
+        binds = self.surplus > 0
         order = np.argsort(-prices, axis=1)
         bought = np.cumsum(np.take_along_axis(self.caps, order, 1), axis=1)
         last = (bought[:, :-1] < self.total[:, None]).sum(axis=1, keepdims=True)
@@ -73,7 +78,7 @@ class Budgets:
     def stretch(self, used: Array) -> Array:
         """`min(t * used, caps)`, with `t` as large as the total allows."""
         full = np.where(used > 0, self.caps, 0)
-        if not self.surplus.any():
+        if not self.shared:
             return full
         # Each spender that is still below its cap takes a share of what the capped ones leave.
         order = np.argsort(ratio(self.caps, used, np.inf), axis=1)
@@ -90,15 +95,14 @@ class Budgets:
     def top_up(self, floors: Array, share: Array) -> Array:
         """Water levels `floors + share * caps`, the highest cut until `share * total` is added."""
         levels: Array = floors + share[:, None] * self.caps
-        surplus = self.surplus
-        if surplus.any():
-            levels = np.minimum(levels, -pour(-levels, share * surplus)[1][:, None])
+        if self.shared:
+            levels = np.minimum(levels, -pour(-levels, share * self.surplus)[1][:, None])
         return levels
 
     def rows(self) -> tuple[Array, Array]:
         """`(A, b)` with `A @ used <= b[instance]`, without budgets that are always implied."""
         size = self.caps.shape[1]
-        if not self.surplus.any():
+        if not self.shared:
             return np.eye(size), self.caps
         own = (self.caps < self.total[:, None]).any(axis=0)
         rows = np.vstack([np.eye(size)[own], np.ones(size)])
@@ -106,7 +110,7 @@ class Budgets:
 
     def row_multipliers(self, prices: Array) -> Array:
         """Multipliers for `rows` that charge every spender at least its price."""
-        if not self.surplus.any():
+        if not self.shared:
             return prices
         own = (self.caps < self.total[:, None]).any(axis=0)
         shared = np.maximum(self._shared_price(prices), prices[:, ~own].max(axis=1, initial=0))

@@ -9,6 +9,7 @@ from baselines.linalg import ratio
 from baselines.problems import subchannels as problems
 from baselines.problems.base import Array, Arrays
 from baselines.registry import problem_class
+from baselines.water import Widths
 
 
 class Criterion:
@@ -30,6 +31,10 @@ class Criterion:
     def widths(self) -> Array | None:
         """The power that a unit of level takes on each subchannel; None for 1."""
         return None
+
+    def basin_widths(self) -> Widths:
+        """The same, as a function of the floors where they are one."""
+        return self.widths()
 
     def value(self, powers: Array) -> Array:
         """The objective."""
@@ -98,6 +103,9 @@ class Mse(Criterion):
     def widths(self) -> Array:
         return ratio(1, np.sqrt(self.gains), 1)
 
+    def basin_widths(self) -> Widths:
+        return lambda floors: np.minimum(floors, 1e100)
+
     def value(self, powers: Array) -> Array:
         result: Array = (1 / (1 + self.gains * powers)).sum(axis=-1)
         return result
@@ -155,6 +163,12 @@ class Chernoff(Criterion):
 
     def widths(self) -> Array:
         return ratio(1, self.gains, 1)
+
+    def basin_widths(self) -> Widths:
+        least = self.problem.min_snr[:, :1]
+        if (self.problem.min_snr != least).any():
+            return self.widths()
+        return lambda floors: np.exp(np.minimum(floors - least, 200))
 
     def value(self, powers: Array) -> Array:
         result: Array = np.exp(-self.gains * powers).mean(axis=-1) / 2

@@ -87,4 +87,6 @@ def per_instance(values: Array, like: Array) -> Array:
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
     """`numerator / denominator` where the denominator is positive, and `otherwise` elsewhere."""
     positive = denominator > 0
+    if np.count_nonzero(positive) == np.size(positive):
+        return np.asarray(numerator / denominator)
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)

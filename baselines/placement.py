@@ -22,6 +22,8 @@ class Placement:
     users: Array
     antennas: Array
     cell: Cell
+    intact: bool = False
+    """Whether the cell is the whole problem, with nothing dropped or moved."""
 
     @property
     def spenders(self) -> Array:
@@ -84,6 +86,10 @@ def placements(
     users, antennas = coupled.any(axis=2), coupled.any(axis=1)
     if whole.limits is not None:  # an antenna that no user hears can still cancel interference
         antennas = funded
+    if antennas.all() and users.all() and (weights[:, 1:] >= weights[:, :-1]).all():
+        everyone, everywhere = (mask.cumsum(axis=1) - 1 for mask in (users, antennas))
+        yield Placement(np.arange(len(whole)), everyone, everywhere, whole, intact=True)
+        return
     order = np.argsort(np.where(users, weights, np.inf), axis=1, kind="stable")
 
     sizes = users.sum(axis=1) * (antennas.shape[1] + 1) + antennas.sum(axis=1)
@@ -92,10 +98,7 @@ def placements(
         user_count, antenna_count = divmod(size, antennas.shape[1] + 1)
         chosen = order[instances, :user_count]
         live = np.nonzero(antennas[instances])[1].reshape(len(instances), antenna_count)
-        cell = whole if len(instances) == len(whole) else whole[instances]
-        if antenna_count < antennas.shape[1] or not user_count == users.shape[1] == 1:
-            cell = select(cell, chosen, live)
-        yield Placement(instances, chosen, live, cell)
+        yield Placement(instances, chosen, live, select(whole[instances], chosen, live))
 
 
 def select(cell: Cell, users: Array, antennas: Array | None = None) -> Cell:
@@ -187,14 +190,17 @@ def solve_cells(
     for place in placements(problem, start, keep_idle=keep_idle):
         cell = place.cell
         proposal = exact(*blank(cell), np.zeros(len(cell)), limits) if place.empty else solver(cell)
-        factor = spread(proposal.point["factor"], place.users, users, 2)
-        proposal.point = {"factor": spread(factor, place.antennas, tx, 3) if downlink else factor}
         dual = proposal.dual
-        dual["prices"] = spread(dual["prices"], place.spenders, tx if downlink else users, 1)
-        if several:
-            dual["uplink"] = spread(dual["uplink"], place.users, users, 2)
-        else:
+        if not several:
             dual.pop("uplink", None)
+        if not place.intact:
+            factor = spread(proposal.point["factor"], place.users, users, 2)
+            proposal.point = {
+                "factor": spread(factor, place.antennas, tx, 3) if downlink else factor
+            }
+            dual["prices"] = spread(dual["prices"], place.spenders, tx if downlink else users, 1)
+            if several:
+                dual["uplink"] = spread(dual["uplink"], place.users, users, 2)
         parts.append((place.instances, proposal))
     proposal = gather(size, parts)
     proposal.dual = problem_dual(problem, proposal.dual)

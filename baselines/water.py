@@ -5,11 +5,17 @@ a depth above it. The powers then come from differences of floors, never from th
 add up to the budget even when that is far below the rounding of a floor.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
+from baselines.linalg import ratio
 from baselines.problems.base import Array
+
+Widths = Array | Callable[[Array], Array] | None
+"""None stands for 1. Widths that are a function of the floors save an indirect sort, whose time
+grows faster than the size once it leaves the cache."""
 
 
 class Basin:
@@ -20,15 +26,20 @@ class Basin:
     returns that position and the depth.
     """
 
-    def __init__(self, floors: Array, widths: Array | None = None) -> None:
-        self.floors, self.widths = floors, widths
-        if widths is None:
-            self.steps = np.sort(floors, axis=-1)
-            self.surface = np.arange(1.0, floors.shape[-1] + 1)
-        else:
+    def __init__(self, floors: Array, widths: Widths = None) -> None:
+        self.floors = floors
+        if isinstance(widths, np.ndarray):
             order = np.argsort(floors, axis=-1)
             self.steps = np.take_along_axis(floors, order, -1)
             self.surface = np.take_along_axis(widths, order, -1).cumsum(axis=-1)
+        else:
+            self.steps = np.sort(floors, axis=-1)
+            self.surface = (
+                np.arange(1.0, floors.shape[-1] + 1)
+                if widths is None
+                else widths(self.steps).cumsum(axis=-1)
+            )
+        self.widths = widths(floors) if callable(widths) else widths
         self.volume = np.zeros(floors.shape)
         """What it takes to bring the water up to each step."""
         with np.errstate(invalid="ignore", over="ignore"):
@@ -53,47 +64,46 @@ class Basin:
         `exposed` is the number of finite floors less `covered`. Either may be tiny, so both are
         given and the smaller one is used.
         """
-        dry = np.isfinite(self.steps).sum(axis=-1, keepdims=True) - self.surface
-        sums, shallow = self.steps.cumsum(axis=-1), covered < exposed
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            flooded = np.where(
-                shallow[..., None],
-                self.volume < covered[..., None] * self.steps,
-                (sums > (exposed[..., None] - dry) * self.steps) & (dry >= 0),
-            )
-            last = (flooded[..., 1:] & (dry[..., 1:] >= 0)).sum(axis=-1)
-            top = self.at(self.steps, last)
-            depth = np.where(
-                shallow,
-                (covered * top - self.at(self.volume, last)) / (last + 1 - covered),
-                self.at(sums, last) / (exposed - self.at(dry, last)) - top,
-            )
-        return last, np.where(np.isfinite(top), np.maximum(depth, 0), 0)
+        shallow, (reached, left, finite, sums) = covered < exposed, self._coverage
+        flooded = np.where(
+            shallow[..., None], reached < covered[..., None], left > exposed[..., None]
+        )
+        last = flooded.sum(axis=-1)
+        top, count = self.at(self.steps, last), last + 1
+        depth = np.where(
+            shallow,
+            (covered * top - self.at(self.volume, last)) / (count - covered),
+            self.at(sums, last) / (exposed - (finite - count)) - top,
+        )
+        return last, np.where(finite > 0, np.maximum(depth, 0), 0)
+
+    @functools.cached_property
+    def _coverage(self) -> tuple[Array, Array, Array, Array]:
+        """What is covered and exposed as the water reaches each later step; the count of finite
+        floors; and the running sum of the steps. An infinite step gives NaN, and is never
+        reached."""
+        finite, sums = np.isfinite(self.steps).sum(axis=-1), self.steps.cumsum(axis=-1)
+        left = sums / self.steps + (finite[..., None] - self.surface)
+        return (self.volume / self.steps)[..., 1:], left[..., 1:], finite, sums
 
     def fill(self, last: Array, depth: Array) -> tuple[Array, Array]:
         """The powers and the level. If every floor is infinite, so is the level."""
         top = self.at(self.steps, last)
-        reference = np.where(top < np.inf, top, 0)[..., None]
-        with np.errstate(invalid="ignore", over="ignore"):
-            heights = reference - self.floors
-            powers = np.maximum(heights + depth[..., None], 0)
-            if self.widths is not None:
-                powers *= self.widths
+        heights = np.where(top < np.inf, top, 0)[..., None] - self.floors
+        powers = np.maximum(heights + depth[..., None], 0)
         powers[heights < 0] = 0
-        return powers, top + depth
+        return powers if self.widths is None else powers * self.widths, top + depth
 
 
-def pour(floors: Array, amount: Array, widths: Array | None = None) -> tuple[Array, Array]:
+def pour(floors: Array, amount: Array, widths: Widths = None) -> tuple[Array, Array]:
     """The powers `widths * (level - floors)+` that add up to `amount`, and the level."""
     basin = Basin(floors, widths)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return basin.fill(*basin.holding(amount))
+    return basin.fill(*basin.holding(amount))
 
 
 def waterfill(gains: Array, power: Array) -> tuple[Array, Array]:
     """The powers that maximise `sum log(1 + gains * x)` with `sum x = power`, and the level."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return pour(1 / gains, power)
+    return pour(ratio(1, gains, np.inf), power)
 
 
 Response = Callable[[Array], tuple[Array, Array, Array]]
@@ -116,7 +126,7 @@ def spend(
             axes = axes or tuple(range(1, powers.ndim))
             spent = powers.sum(axis=axes)
             miss = np.log(spent / budget)
-            met = (np.abs(miss) <= 1e-14) | (budget == 0)
+            met = (np.abs(miss) <= 1e-13) | (budget == 0)
             low = np.where(met | (miss < 0), parameter, low)
             high = np.where(met | ~(miss < 0), parameter, high)
             if (high - low <= 5e-16 * np.maximum(np.abs(parameter), 1)).all():

@@ -82,14 +82,7 @@ def solve(
     """
     request = Request(rtol, atol, max_iter, time_limit, history, progress)
     solution = solve_quietly(problem, method, request, options)
-    # A baseline that ran its course and lost is a finding, which its certificate reports.
-    baseline = registry.find(problem, method).borrows_bound
-    finished = np.isin(solution._proposal.stop, [Stop.CONVERGED, Stop.PUBLISHED_RULE])
-    beaten = baseline & finished & (solution.certificate._verdict == Verdict.SUBOPTIMAL)
-    if (
-        not solution.certificate.ok
-        and not (beaten | (solution.certificate._verdict == Verdict.OPTIMAL)).all()
-    ):
+    if not (solution.certificate.ok or _fairly_beaten(solution)):
         warnings.warn(
             f"{method!r} did not certify its answer: {solution.certificate.reason}. "
             f"Stopped: {tally(solution.stop_reason)}.",
@@ -97,6 +90,14 @@ def solve(
             stacklevel=2,
         )
     return solution
+
+
+def _fairly_beaten(solution: Solution) -> bool:
+    """A baseline that ran its course and lost is a finding, which its certificate reports."""
+    verdict = solution.certificate._verdict
+    finished = np.isin(solution._proposal.stop, [Stop.CONVERGED, Stop.PUBLISHED_RULE])
+    settled = (verdict == Verdict.OPTIMAL) | (finished & (verdict == Verdict.SUBOPTIMAL))
+    return registry.find(solution.problem, solution.method).borrows_bound and bool(settled.all())
 
 
 def solve_quietly(

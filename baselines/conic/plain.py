@@ -70,13 +70,19 @@ _MODELS: dict[type, Callable[[Any], cp.Problem]] = {
 }
 
 
-def solve(problem: Problem, solver: str) -> float:
-    """The optimal value that the solver reports at its default settings; NaN if it has none.
+def solve(problem: Problem, solver: str, seconds: float) -> float:
+    """The optimal value that the solver reports at its default settings; NaN if it fails.
+
+    The solver stops after `seconds`.
 
     The models take one instance with unit noise and the benchmark's kind of budget.
     """
     program = _MODELS[type(problem)](problem)
     try:
-        return float(program.solve(solver=solver))
+        return float(
+            program.solve(
+                solver=solver, **{"time_limit_secs" if solver == "SCS" else "time_limit": seconds}
+            )
+        )
     except cp.SolverError:
         return float("nan")

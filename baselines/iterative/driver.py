@@ -19,6 +19,13 @@ _MARGIN = 0.5
 # An iteration counts as progress if it leaves less than this share of the last gap that did.
 _PROGRESS = 0.9999
 
+_RUNNING, _CODES = -1, {stop: code for code, stop in enumerate(Stop)}
+_STOPS = np.array([stop.value for stop in Stop])
+_STATUSES = np.where(_STOPS == Stop.PUBLISHED_RULE, Stop.CONVERGED.value, _STOPS)
+# For a running instance: its best value and bound, its last value, the last gap that was
+# progress, and the iterations at which it last progressed and last fell.
+_FIRST_FIGURES = np.array([[-np.inf], [np.inf], [-np.inf], [np.inf], [0], [-np.inf]])
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -67,17 +74,17 @@ def drive(
         while True:
             stop = run.record(iterate, patience)
             if run.iteration >= max_iter:
-                stop[stop == ""] = Stop.MAX_ITER.value
+                stop[stop == _RUNNING] = _CODES[Stop.MAX_ITER]
             if limits.seconds_left <= 0:
-                stop[stop == ""] = Stop.TIME_LIMIT.value
+                stop[stop == _RUNNING] = _CODES[Stop.TIME_LIMIT]
             going = run.retire(stop)
-            if not going.any():
+            if not run.running.size:
                 return run.proposal()
             try:
-                iterate = steps.send(slice(None) if going.all() else going)
+                iterate = steps.send(going)
             except (StopIteration, np.linalg.LinAlgError) as end:
                 reason = Stop.STALLED if isinstance(end, StopIteration) else Stop.FAILED
-                run.retire(np.full(going.sum(), reason.value))
+                run.retire(np.full(run.running.size, _CODES[reason]))
                 return run.proposal()
 
 
@@ -86,64 +93,65 @@ class _Run:
 
     def __init__(self, first: Iterate, limits: Limits, sign: int) -> None:
         size = len(first.value)
-        self.limits, self.sign = limits, sign
-        self.iteration = 0
+        self.limits, self.sign, self.iteration = limits, sign, 0
         self.running = np.arange(size)
         self.point, self.dual = take(first.point, self.running), take(first.dual, self.running)
-        self.value, self.bound = np.full(size, -np.inf), np.full(size, np.inf)
-        self.claim, self.previous = np.full(size, np.nan), np.full(size, -np.inf)
-        self.milestone = np.full(size, np.inf)
-        self.progressed, self.fell = np.zeros(size, int), np.full(size, -np.inf)
-        self.iterations, self.stop = np.zeros(size, int), np.full(size, "", "U16")
+        self.claim = np.full(size, np.nan)
+        self.iterations, self.stop = np.zeros((2, size), int)
         self.history: list[tuple[Array, Iterate]] = []
+        self.figures = _FIRST_FIGURES.repeat(size, axis=1)
 
     def record(self, iterate: Iterate, patience: int) -> Array:
-        """Take in an iterate; return each running instance's reason to stop, or ""."""
+        """Take in an iterate; return the code of each running instance's reason to stop."""
         self.iteration += 1
-        running = self.running
+        best, limit, previous, milestone, progressed, fell = self.figures
         value, bound = self.sign * iterate.value, self.sign * iterate.bound
         claim = iterate.value if iterate.claim is None else iterate.claim
         if self.limits.history:
-            self.history.append((running, Iterate({}, iterate.value, {}, iterate.bound, claim)))
+            self.history.append(
+                (self.running, Iterate({}, iterate.value, {}, iterate.bound, claim))
+            )
 
         # A published rule answers with its last iterate, good or bad.
-        better = value >= (self.value[running] if iterate.halt is None else -np.inf)
-        self.value[running[better]] = value[better]
-        self.claim[running[better]] = claim[better]
-        put(self.point, running[better], take(iterate.point, better))
-        tighter = bound <= self.bound[running]
-        self.bound[running[tighter]] = bound[tighter]
-        put(self.dual, running[tighter], take(iterate.dual, tighter))
+        better, tighter = value >= (best if iterate.halt is None else -np.inf), bound <= limit
+        np.copyto(best, value, where=better)
+        np.copyto(limit, bound, where=tighter)
+        self._keep(self.point | {"claim": self.claim}, iterate.point | {"claim": claim}, better)
+        self._keep(self.dual, iterate.dual, tighter)
 
-        stop = np.full(len(running), "", "U16")
-        stop[np.isnan(value) | np.isnan(bound)] = Stop.FAILED.value
+        stop = np.where(np.isnan(value) | np.isnan(bound), _CODES[Stop.FAILED], _RUNNING)
         if iterate.halt is not None:
-            stop[iterate.halt] = Stop.PUBLISHED_RULE.value
+            stop[iterate.halt] = _CODES[Stop.PUBLISHED_RULE]
             return stop
 
-        best, limit = self.value[running], self.bound[running]
-        size = np.maximum(np.maximum(best, -limit), 0)
+        size, gap = np.maximum(np.maximum(best, -limit), 0), limit - best
         tolerance = self.limits.atol + self.limits.rtol * size
-        gap = limit - best
-        progress = (gap < _PROGRESS * self.milestone[running]) & (self.milestone[running] > 0)
-        self.milestone[running[progress]] = gap[progress]
-        self.progressed[running[progress]] = self.iteration
-        swing = np.maximum(tolerance, 1e-9 * size)
-        self.fell[running[value < self.previous[running] - swing]] = self.iteration
-        self.previous[running] = value
-
-        stuck = self.iteration - self.progressed[running] >= patience
-        stop[stuck] = Stop.STALLED.value
-        stop[stuck & (self.iteration - self.fell[running] < patience / 4)] = Stop.OSCILLATING.value
-        stop[gap <= _MARGIN * tolerance] = Stop.CONVERGED.value
+        progress = (gap < _PROGRESS * milestone) & (milestone > 0)
+        np.copyto(milestone, gap, where=progress)
+        progressed[progress] = self.iteration
+        fell[value < previous - np.maximum(tolerance, 1e-9 * size)] = self.iteration
+        previous[:] = value
+        if self.iteration >= patience:
+            stuck = self.iteration - progressed >= patience
+            stop[stuck] = _CODES[Stop.STALLED]
+            stop[stuck & (self.iteration - fell < patience / 4)] = _CODES[Stop.OSCILLATING]
+        stop[gap <= _MARGIN * tolerance] = _CODES[Stop.CONVERGED]
         return stop
 
-    def retire(self, stop: Array) -> Array:
-        """Drop the instances that have a reason to stop; return which go on."""
-        going: Array = stop == ""
+    def _keep(self, kept: Arrays, offered: Arrays, chosen: Array) -> None:
+        if np.count_nonzero(chosen) == len(self.claim):
+            put(kept, slice(None), offered)
+        else:
+            put(kept, self.running[chosen], take(offered, chosen))
+
+    def retire(self, stop: Array) -> Any:
+        """Drop the instances that have a reason to stop; return the index of those that go on."""
+        going = stop == _RUNNING
+        if np.count_nonzero(going) == len(going):
+            return slice(None)
         done = self.running[~going]
         self.stop[done], self.iterations[done] = stop[~going], self.iteration
-        self.running = self.running[going]
+        self.running, self.figures = self.running[going], self.figures[:, going]
         self.limits.finished(len(done))
         return going
 
@@ -151,10 +159,8 @@ class _Run:
         """The best point and the best dual, which may come from different iterations."""
         history = {}
         for name in HISTORY if self.limits.history else ():
-            history[name] = np.full((len(self.value), len(self.history)), np.nan)
+            history[name] = np.full((len(self.claim), len(self.history)), np.nan)
             for step, (running, iterate) in enumerate(self.history):
                 history[name][running, step] = getattr(iterate, name)
-        status = np.where(self.stop == Stop.PUBLISHED_RULE, Stop.CONVERGED.value, self.stop)
-        return Proposal(
-            self.point, self.dual, self.iterations, self.stop, status, self.claim, history
-        )
+        stop, status = _STOPS[self.stop], _STATUSES[self.stop]
+        return Proposal(self.point, self.dual, self.iterations, stop, status, self.claim, history)

@@ -5,7 +5,7 @@ What remains is the one equation `g = 0` in a parameter that rises with the pape
 """
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from baselines.criteria import Chernoff, ExactBer, Harmonic, WorstMse
 from baselines.linalg import ratio
@@ -31,22 +31,15 @@ def max_mse(problem: MaxMse, limits: Limits) -> Proposal:
     best = np.minimum(reach.min(axis=1, keepdims=True), 1)
     span, lead = streams * best * (live > 0), streams * (reach - best)
 
-    def respond(logit: Array) -> tuple[Array, Array, Array]:
-        done, left = expit(logit)[:, None], expit(-logit)[:, None]
+    def respond(parameter: Array) -> tuple[Array, Array, Array]:
+        done, left = expit(parameter)[:, None], expit(-parameter)[:, None]
         heights, levels = basin.fill(*basin.covering(span * done, lead + span * left))
         slope = np.where(live > 0, span * levels**2, 0).sum(axis=1) * (done * left)[:, 0]
         return heights * widths, levels, slope
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(streams), _RANGE)
-    guess = (
-        np.log(
-            np.maximum(
-                ratio(budget, np.where(live > 0, span * basin.steps[..., 0] ** 2, 0).sum(axis=1)),
-                1e-150,
-            )
-        )
-        / 2
-    )
+    even = terms.quality(budget[:, None, None] / problem.gains[0].size).mean(axis=1) / best[:, 0]
+    guess = logit(np.clip(0.999 * even, 1e-150, 1))
     powers, levels, _ = spend(respond, budget, guess, -ends, ends)
     return exact({"powers": powers}, terms.dual(levels), terms.value(powers), limits)
 
@@ -65,7 +58,7 @@ def harmonic_sinr(problem: HarmonicSinr, limits: Limits) -> Proposal:
         return heights * widths, levels, np.vecdot(amount, basin.at(mean_width, last))
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(root), _RANGE)
-    guess = np.log(np.maximum(ratio(budget, np.vecdot(root, mean_width[..., 0])), 1e-150))
+    guess = np.log(np.maximum(ratio(budget, np.vecdot(root, mean_width.max(axis=2))), 1e-150))
     powers, levels, _ = spend(respond, budget, guess, -ends, ends)
     return exact({"powers": powers}, terms.dual_at(powers, levels), terms.value(powers), limits)
 
@@ -82,7 +75,7 @@ def average_ber(problem: AverageBer, limits: Limits) -> Proposal:
         above = np.maximum(snr - problem.min_snr, 0) * widths
         return above, snr, np.vecdot((above > 0) * widths, 2 * snr / (1 + 2 * snr))
 
-    level = np.where(live, pour(bound.floors(), spare, widths)[1], 0)
+    level = np.where(live, pour(bound.floors(), spare, bound.basin_widths())[1], 0)
     # A subchannel's SNR under the exact rate is at least half of that under the bound, less 1.
     high = level + np.abs(level) + np.log1p(problem.min_snr.max(axis=1)) + 2 * _RANGE
     low = np.full(len(level), -2 * _RANGE)

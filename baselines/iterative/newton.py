@@ -9,7 +9,7 @@ import numpy as np
 from baselines.cell import Cell
 from baselines.iterative.driver import Steps, drive
 from baselines.iterative.modes import eigenmodes, fill_modes, link_iterate, triangular
-from baselines.linalg import adjoint, ratio, row_power
+from baselines.linalg import ratio
 from baselines.placement import solve_cells
 from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
@@ -68,22 +68,17 @@ def derivatives(gains: Array, vectors: Array, costs: Array) -> tuple[Array, Arra
     `vectors` are the right singular vectors of the priced channel, and `costs = caps / levels`.
     """
     size, tones, _, antennas, modes = vectors.shape
-    inverse = 1 / np.maximum(gains, 1)
-    filled = 1 - inverse
-    used = row_power(vectors * np.sqrt(filled)[..., None, :]).sum(axis=(1, 2))
-
-    a, b = gains[..., :, None], gains[..., None, :]
-    on_a, on_b = a > 1, b > 1
-    rise = filled[..., :, None] - filled[..., None, :]
-    divided = np.where(
-        on_a & on_b,
-        inverse[..., :, None] * inverse[..., None, :],
-        ratio(np.abs(rise), np.abs(a - b)),
-    )
+    a, flooded = gains[..., None], np.maximum(gains, 1)[..., None]
+    filled = 1 - 1 / flooded
+    used = (np.abs(vectors) ** 2 @ filled).sum(axis=(1, 2, 4))
+    # The share of the step from one gain to the other that lies above 1.
+    apart = a != a.mT
+    above = np.where(apart, flooded - flooded.mT, a > 1) / np.where(apart, a - a.mT, 1)
     # The modes outside the channel's row space enter through `used` on the diagonal.
-    kernel = (divided * (a + b) - filled[..., :, None] - filled[..., None, :]) / 2
-    pairs = (vectors[..., :, None] * vectors.conj()[..., None, :]).reshape(
-        size, tones, antennas, -1
-    )
-    hessian = ((pairs * kernel.reshape(size, tones, 1, modes**2)) @ adjoint(pairs)).real.sum(axis=1)
-    return used - costs, hessian + (used + costs)[:, None] * np.eye(antennas)
+    kernel = (above * (a + a.mT) / (flooded * flooded.mT) - filled - filled.mT) / 2
+    pairs = (vectors[..., None] * vectors.conj()[..., None, :]).reshape(size, tones, antennas, -1)
+    pairs = np.ascontiguousarray(pairs)
+    weighted = pairs * kernel.reshape(size, tones, 1, modes**2)
+    hessian = (weighted.view(float) @ pairs.view(float).mT).sum(axis=1)
+    hessian.reshape(size, -1)[:, :: antennas + 1] += used + costs
+    return used - costs, hessian

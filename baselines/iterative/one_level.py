@@ -13,7 +13,7 @@ def budgeted(problem: Budgeted, limits: Limits) -> Proposal:
     terms = criterion(problem)
     minimum = terms.minimum()
     spare = np.maximum(problem.power - minimum.sum(axis=1), 0)
-    powers, level = pour(terms.floors(), spare, terms.widths())
+    powers, level = pour(terms.floors(), spare, terms.basin_widths())
     powers += minimum
     return exact({"powers": powers}, terms.dual(level), terms.value(powers), limits)
 

@@ -37,7 +37,8 @@ class Problem:
             if fields[name] is not None
         }
         try:
-            batch_shape = np.broadcast_shapes(*leading.values())
+            shapes = set(leading.values())
+            batch_shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         except ValueError:
             found = ", ".join(f"{name} has {shape}" for name, shape in leading.items() if shape)
             raise InputError(f"The leading (batch) axes do not broadcast: {found}.") from None
@@ -114,7 +115,7 @@ def take(arrays: Arrays, instances: Any) -> Arrays:
     return {name: array[instances] for name, array in arrays.items()}
 
 
-def put(arrays: Arrays, instances: Array, values: Arrays) -> None:
+def put(arrays: Arrays, instances: Any, values: Arrays) -> None:
     """Overwrite some instances of a point or a dual."""
     for name, array in arrays.items():
         array[instances] = values[name]

@@ -56,6 +56,8 @@ def require(name: str, array: Array, good: Array, rule: str) -> None:
 def amounts(name: str, value: Any, *, positive: bool = False) -> Array:
     """Finite real numbers that are not negative or, on request, positive."""
     array = numbers(name, value, real=True)
+    if array.min() >= SMALLEST and array.max() <= LARGEST:
+        return array
     require(name, array, np.isfinite(array), "finite")
     if positive:
         require(name, array, array > 0, "positive (linear units, not dB)")

@@ -21,6 +21,7 @@ from certify._solve import Request, solve_quietly
 from certify._sweep.run import sweep
 
 Maker = Callable[[Any], Problem]
+_PLAIN_SECONDS = 20.0
 
 
 def _ours(make: Maker, data: list[Any], repeats: int) -> float:
@@ -35,19 +36,28 @@ def _ours(make: Maker, data: list[Any], repeats: int) -> float:
     return seconds if all(certified) else np.nan
 
 
-def _plain(make: Maker, data: list[Any], repeats: int) -> float:
-    """The mean time of plain CVXPY, on the faster of the solvers that give an answer."""
+def _against_plain(
+    work: str, make: Maker, data: list[Any], goal: float, rounds: int
+) -> dict[str, Any]:
+    """Ours and plain CVXPY take turns, so that a busy spell on the machine slows both alike."""
     from baselines.conic import plain
 
-    def on(solver: str) -> float:
+    def on(solver: str, limit: float) -> float:
         values: list[float] = []
-        seconds = timed(lambda: values.extend(plain.solve(p, solver) for p in problems), repeats)
+        seconds = timed(lambda: values.extend(plain.solve(p, solver, limit) for p in problems))
         return seconds / len(data) if np.isfinite(values).all() else np.nan
 
-    problems = [make(item) for item in data]
+    problems, times = [make(item) for item in data], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return float(np.fmin.reduce([on(solver) for solver in registry.SOLVERS]))
+        for _ in range(rounds):
+            first = on("CLARABEL", _PLAIN_SECONDS)
+            second = on(
+                "SCS", float(np.fmin(2 * first, _PLAIN_SECONDS))
+            )  # beyond, it is not the faster
+            times.append((_ours(make, data, 5), np.fmin(first, second)))
+    ours, baseline = np.median(times, axis=0).tolist()
+    return _row(work, ours, baseline, goal)
 
 
 def _row(
@@ -84,21 +94,13 @@ def mimo(quick: bool) -> Section:
         _draws((8, 32), 1 if quick else 3),
         _draws((100, 2, 8), 1 if quick else 3),
     )
-    plain, hundred = _plain(link, small, 2 if quick else 3), _ours(cell, crowd, 5)
-    rows = [
-        _row("one 4x4, per antenna", _ours(link, small, 15), plain, 25),
-        _row(
-            "10,000 of those, per instance",
-            _ours(link, _draws((10_000, 4, 4), 1), 3) / 10_000,
-            plain,
-            500,
-        ),
-    ]
+    hundred = _ours(cell, crowd, 5)
+    rows = [_against_plain("one 4x4, per antenna", link, small, 25, 3 if quick else 9)]
+    batch = _ours(link, _draws((10_000, 4, 4), 1), 3) / 10_000
+    rows.append(_row("10,000 of those, per instance", batch, rows[0]["baseline_seconds"], 500))
     if not quick:
-        rows.append(
-            _row("one 8x32, per antenna", _ours(link, wide, 15), _plain(link, wide, 1), 100)
-        )
-        rows.append(_row("100 users of 2x8, total", hundred, _plain(cell, crowd, 1), 50))
+        rows.append(_against_plain("one 8x32, per antenna", link, wide, 100, 1))
+        rows.append(_against_plain("100 users of 2x8, total", cell, crowd, 50, 1))
     rows.append(
         _row(
             "1,000 such users, against 100",
@@ -113,6 +115,7 @@ def mimo(quick: bool) -> Section:
     notes = [
         "Rayleigh channels at 10 dB. Our time includes building the problem and its "
         "certificate at 1e-6.",
+        f"Each plain solve is cut off at {_PLAIN_SECONDS:g} s, which can only understate a ratio.",
         "The baseline is plain CVXPY on the faster of Clarabel and SCS, model building included.",
         "The minimax twin runs on SCS for 120 s at most. Where it has not finished then, the "
         "ratio is a lower bound.",
@@ -152,14 +155,8 @@ def water(quick: bool) -> Section:
         name = registry.slug(cls)
         data = [np.abs(channel) ** 2 for channel in _draws((1024,), 1 if quick else 3)]
         if not quick or name == "parallel-channels":
-            rows.append(
-                _row(
-                    f"{name}, 1,024 gains",
-                    _ours(make, data, 25),
-                    _plain(make, data, 1 if name == "average-ber" else 3),
-                    50,
-                )
-            )
+            rounds = 1 if name == "average-ber" else 5
+            rows.append(_against_plain(f"{name}, 1,024 gains", make, data, 50, rounds))
         times = np.array(
             [_ours(make, [np.abs(rayleigh((size,), 0)) ** 2], 2 if quick else 5) for size in sizes]
         )

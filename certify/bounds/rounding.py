@@ -40,14 +40,14 @@ def log_det(product: Array, error: Array) -> Enclosure:
     Forming `I + M M'` would lose the digits that matter at very low and very high SNR.
     """
     values, error = np.linalg.svd(product, compute_uv=False), error[..., None]
-    ends = np.stack([np.maximum(values - error, 0), values, values + error])
+    ends = np.array([np.maximum(values - error, 0), values, values + error])
     low, value, high = np.log1p(ends**2).sum(axis=-1)
     return Enclosure(low, value, high)
 
 
 def total(terms: Enclosure, weights: Array | float = 1.0) -> Enclosure:
     """The weighted sum of non-negative terms, over all axes but the first."""
-    low, value, high = (add((weights * end).reshape(len(end), -1)) for end in terms)
+    low, value, high = add((weights * np.array(terms)).reshape(3, len(terms.value), -1))
     return Enclosure(low * (1 - SUMMATION), value, high * (1 + SUMMATION))
 
 

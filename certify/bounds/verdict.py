@@ -45,9 +45,6 @@ def decide(
         consistent = lower <= upper
         within = consistent & (gap <= atol + rtol * least_size)
         beaten = consistent & (lower - value_high > atol + (rtol * most_size if rtol else 0))
-    verdict = np.select(
-        [~feasible, within, beaten],
-        [Verdict.INFEASIBLE.value, Verdict.OPTIMAL.value, Verdict.SUBOPTIMAL.value],
-        Verdict.INCONCLUSIVE.value,
-    )
-    return verdict, gap
+    verdict = np.where(beaten, Verdict.SUBOPTIMAL.value, Verdict.INCONCLUSIVE.value)
+    verdict = np.where(within, Verdict.OPTIMAL.value, verdict)
+    return np.where(feasible, verdict, Verdict.INFEASIBLE.value), gap
