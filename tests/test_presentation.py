@@ -1,0 +1,103 @@
+"""Plots, the report, the benchmark's bookkeeping and the papers' figures. Nothing is timed."""
+
+import json
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import SHARED, WATER, gaussian, known, needs_shared
+
+import certify
+from baselines import examples
+from baselines.conic import plain
+from certify import plots
+from certify._bench import goals, methods, power_control
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_the_water_plot_shows_floor_water_and_level(ax):
+    assert plots.water(certify.solve(certify.ParallelChannels([1, 0.25], power=5)), ax) is ax
+    drawn = {patch.get_label(): patch.get_data().values.tolist() for patch in ax.patches}
+    assert drawn == {"floor": [1, 4], "water": pytest.approx([5, 5]), "level": pytest.approx([5, 5])}
+    assert "power" in ax.get_ylabel()
+
+
+@pytest.mark.parametrize("case", known(*WATER))
+def test_every_water_problem_can_be_drawn(case, ax):
+    solution = certify.solve(case.problem)
+    assert ax.get_ylim()[1] > 0
+    assert plots.water(solution, ax).get_ylim()[1] > np.max(solution.levels)
+
+
+def test_the_convergence_plot_shows_the_distance_from_the_optimum(ax):
+    problem = certify.SingleUser(gaussian(0, 2, 4), antenna_power=1)
+    comparison = certify.compare(problem, ["auto", "alternating"], rtol=1e-10, history=True)
+    line = plots.convergence(comparison, ax).lines[1]
+    assert line.get_ydata() == pytest.approx(comparison["auto"].solution.value - comparison["alternating"].solution.history.value, abs=1e-9)
+    with pytest.raises(certify.InputError, match="history=True"):
+        plots.convergence([certify.solve(problem)], ax)
+
+
+def test_the_report_is_self_contained_and_escapes_names(tmp_path):
+    hostile = '<script src="x">$\\frac$</script>'
+    comparison = certify.compare(examples.single_user(), ["auto"], history=True, functions={hostile: lambda p: np.eye(3) / 10})
+    certify.report({hostile: comparison}, tmp_path / "page.html")
+    tags, text, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = text.append
+    parser.feed((tmp_path / "page.html").read_text())
+    assert not {"script", "link"} & {tag for tag, _ in tags}
+    assert [a["src"][:11] for _, a in tags if "src" in a] == ["data:image/"] * 2
+    assert text.count(hostile) == 3
+    assert {"stationarity", "noise could gain", "numpy", "suboptimal"} <= set(text)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_the_benchmarks_plain_models_solve_the_same_problems():
+    for problem in (certify.SingleUser(gaussian(0, 2, 3), antenna_power=1), certify.Broadcast(gaussian(0, 3, 2, 2), power=3)):
+        assert plain.solve(problem, "CLARABEL", 60) == pytest.approx(certify.solve(problem).value, rel=1e-5)
+    rescale = {"ChernoffBer": lambda v: v / 16, "AverageBer": lambda v: v / 8, "HarmonicSinr": lambda v: 2 / (v - 2)}
+    for name in WATER:
+        problem = methods.water_problem(getattr(certify, name), np.linspace(1, 2, 8), 2)
+        value = rescale.get(name, float)(plain.solve(problem, "CLARABEL", 60))
+        assert value == pytest.approx(certify.solve(problem).value, rel=1e-5)
+
+
+def test_an_uncertified_answer_meets_no_goal():
+    underflow = goals._ours(lambda gains: certify.ChernoffBer(gains, power=1e6), [[1, 2]], 1)
+    assert goals._row("work", underflow, 1.0, 25)["met"] is False
+    assert [goals._row("work", 1.0, other, 25)["met"] for other in (24.0, 26.0)] == [False, True]
+
+
+def test_the_benchmark_counts_claims_and_records_its_environment(cli, monkeypatch):
+    family = {"link": lambda power, seed: certify.SingleUser(gaussian(seed, 2, 2), antenna_power=power)}
+    monkeypatch.setattr(methods, "_families", lambda: family)
+    code, out, _ = cli("bench --quick --only methods,scaling --plot scaling.png --output rows.csv --json")
+    document = json.loads(out)
+    rows = {row["method"]: row for row in document["methods"]["rows"]}
+    assert (code, rows["auto"]["certified"], rows["auto"]["true"]) == (0, 3, 3)
+    assert rows["cvxpy (SCS, plain)"]["true"] < 3
+    assert document["environment"]["blas threads"] == "1"
+    assert Path("scaling.png").stat().st_size > 10_000
+
+
+@needs_shared
+def test_the_published_benchmark_section():
+    rows = power_control.published(SHARED, quick=True).rows
+    assert all(row["certified"] == row["agree"] == row["channels"] for row in rows)
+    assert all(row["ratio"] >= 5 for row in rows if row["links"] >= 8)
+
+
+def test_the_papers_figures(cli):
+    assert cli("figures drawn --quick")[0] == 0
+    findings = json.loads(Path("drawn/findings.json").read_text())
+    assert len(list(Path("drawn").glob("*.png"))) == 13
+    assert findings["single-user-1"]["iterations"]["fixed-point"] == 37
+    assert findings["tan-4"]["powers"] == pytest.approx([1.8, 1.442], abs=5e-4)
+    assert findings["broadcast-1"]["largest rise"] < 1e-8
