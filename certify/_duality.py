@@ -73,8 +73,8 @@ def _factor(matrices: Array, name: str) -> tuple[Array, Array]:
     """Factors, and each instance's distance from covariances as a share of its power."""
     require(name, matrices[:, 0], np.isfinite(matrices).min(axis=1), "finite")
     power = np.abs(matrices).max(axis=(1, 2, 3, 4))
-    factor, violations = factorise(matrices, np.where(power > 0, power, 1).reshape(-1, 1, 1, 1))
-    return factor, np.max(
+    point, violations = factorise(matrices, np.where(power > 0, power, 1).reshape(-1, 1, 1, 1))
+    return point["factor"], np.max(
         [v.reshape(len(power), -1).max(axis=1) for v in violations.values()], axis=0
     )
 

@@ -184,7 +184,7 @@ class _Trace:
         edges = np.diff(inner, axis=0)
         normals = np.vstack([np.column_stack([edges[:, 1], -edges[:, 0]]), np.eye(2)])
         normals = normals[normals.any(axis=1)]
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        normals /= np.hypot(*normals.T)[:, None]
         reached, allowed = ((normals @ polygon.T).max(axis=1) for polygon in (inner, outer))
         with np.errstate(divide="ignore", invalid="ignore"):
             gaps = np.where(allowed > 0, allowed / reached - 1, 0)
@@ -219,6 +219,7 @@ class _Trace:
 
 
 def _cross(a: Array, b: Array) -> float:
+    a, b = a / np.hypot(*a), b / np.hypot(*b)
     return float(a[0] * b[1] - a[1] * b[0])
 
 
@@ -231,7 +232,7 @@ def _cut(polygon: Array, heights: Array) -> Array:
     ):
         if a <= 0:
             kept.append(here)
-        if a * b < 0:
+        if min(a, b) < 0 < max(a, b):
             kept.append(here + (there - here) * (a / (a - b)))
     return np.array(kept)
 

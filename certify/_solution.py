@@ -86,7 +86,8 @@ class Solution(Rated):
 
     def _table(self) -> Table:
         most = "at most " if self.problem.batch_shape else ""
-        effort = f"{most}{np.max(self.iterations):,} iterations, {duration(self.seconds)}"
+        steps = int(np.max(self.iterations))
+        effort = f"{most}{steps:,} iteration{'s' * (steps != 1)}, {duration(self.seconds)}"
         rows = [*self.certificate._rows(), ("stopped", f"{tally(self.stop_reason)} ({effort})")]
         return Table(f"{self.problem!r} by {self.method}", rows)
 

@@ -17,7 +17,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def cli(capsys, monkeypatch, tmp_path):
-    """Run the command line in an empty folder: its exit code, standard output and standard error."""
+    """Run the command line in an empty folder: its exit code, standard output and standard
+    error."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more):

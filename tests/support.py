@@ -18,7 +18,15 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared channe
 seeds = st.integers(0, 2**32 - 1)
 
 MIMO = ("SingleUser", "Broadcast", "MultipleAccess")
-WATER = ("ParallelChannels", "SumMse", "MinPower", "MaxMse", "HarmonicSinr", "ChernoffBer", "AverageBer")
+WATER = (
+    "ParallelChannels",
+    "SumMse",
+    "MinPower",
+    "MaxMse",
+    "HarmonicSinr",
+    "ChernoffBer",
+    "AverageBer",
+)
 
 
 @dataclass
@@ -39,13 +47,21 @@ class Known:
 def _decode(value):
     if isinstance(value, dict):
         return np.array(value["re"]) + 1j * np.array(value["im"])
-    return [_decode(v) for v in value] if isinstance(value, list) and isinstance(value[0], dict) else value
+    return (
+        [_decode(v) for v in value]
+        if isinstance(value, list) and isinstance(value[0], dict)
+        else value
+    )
 
 
 def known(*classes):
     """The cases with a known optimum, of these classes or of all."""
     return [
-        Known(c["name"], getattr(certify, c["problem"])(**{k: _decode(v) for k, v in c["args"].items()}), *c["optimum"])
+        Known(
+            c["name"],
+            getattr(certify, c["problem"])(**{k: _decode(v) for k, v in c["args"].items()}),
+            *c["optimum"],
+        )
         for c in json.loads((DATA / "cases.json").read_text())
         if c["problem"] in classes or not classes
     ]
@@ -75,7 +91,9 @@ def downlink_rates(channels, covariances, order, noise=None):
     rates = np.zeros(len(order))
     for position, k in enumerate(order):
         h = channels[k]
-        heard = (np.eye(len(h)) if noise is None else noise[k]) + sum(h @ covariances[j] @ h.conj().T for j in order[position + 1 :])
+        heard = (np.eye(len(h)) if noise is None else noise[k]) + sum(
+            h @ covariances[j] @ h.conj().T for j in order[position + 1 :]
+        )
         rates[k] = log_det(heard + h @ covariances[k] @ h.conj().T) - log_det(heard)
     return rates
 
@@ -91,4 +109,6 @@ def uplink_rates(channels, covariances, order):
 def sum_rate(gains, noise, powers, weights=1):
     """Of interfering links, for powers of shape (..., links)."""
     own = np.diag(gains) * powers
-    return (weights * np.log1p(own / (noise + powers @ (gains - np.diag(np.diag(gains))).T))).sum(axis=-1)
+    return (weights * np.log1p(own / (noise + powers @ (gains - np.diag(np.diag(gains))).T))).sum(
+        axis=-1
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from support import SHARED, gaussian, log_det, needs_shared, outer
+from support import SHARED, gaussian, log_det, needs_shared, outer, quietly
 
 import certify
 from baselines.cell import compress
@@ -22,7 +22,10 @@ def differences(function, size, step=1e-4):
     """The gradient and the Hessian at zero, by central differences."""
     steps = step * np.eye(size)
     gradient = np.array([function(a) - function(-a) for a in steps]) / (2 * step)
-    hessian = [[function(a + b) - function(a - b) - function(b - a) + function(-a - b) for a in steps] for b in steps]
+    hessian = [
+        [function(a + b) - function(a - b) - function(b - a) + function(-a - b) for a in steps]
+        for b in steps
+    ]
     return gradient, np.array(hessian) / (4 * step**2)
 
 
@@ -46,7 +49,9 @@ def test_the_derivatives_of_the_single_user_dual(shape):
     [
         Broadcast(gaussian(0, 2, 2, 3), antenna_power=[1, 2, 3], weights=[1, 2]),
         Broadcast(gaussian(1, 2, 2, 5), antenna_power=1, power=3),
-        Broadcast(gaussian(2, 2, 1, 4), power=3, limits=(outer(gaussian(3, 4, 2)), 1), weights=[1, 3]),
+        Broadcast(
+            gaussian(2, 2, 1, 4), power=3, limits=(outer(gaussian(3, 4, 2)), 1), weights=[1, 3]
+        ),
         MultipleAccess(gaussian(4, 2, 3, 2), user_power=[1, 2], power=2.5, weights=[1, 2]),
     ],
     ids=repr,
@@ -56,26 +61,44 @@ def test_the_derivatives_of_the_saddle(problem):
     (rows, bounds), channel, weights = budget_rows(cell), cell.channel[0, 0], cell.weights[0, 0]
     users, size, antennas = channel.shape
     factor, multipliers = gaussian(5, 1, 1, users, size, size), np.linspace(0.5, 1, len(rows))[None]
-    probes = np.eye(antennas) if cell.limits is None else np.hstack([np.eye(antennas), *cell.limits[0]])
+    probes = (
+        np.eye(antennas) if cell.limits is None else np.hstack([np.eye(antennas), *cell.limits[0]])
+    )
     split = users * size**2
 
     def lagrangian(step):
         change = saddle_system.to_hermitian(step[:split], factor.shape)
-        s, lam = (factor @ (np.eye(size) + change) @ factor.conj().mT)[0, 0], multipliers[0] * (1 + step[split:])
+        s, lam = (
+            (factor @ (np.eye(size) + change) @ factor.conj().mT)[0, 0],
+            multipliers[0] * (1 + step[split:]),
+        )
         noise = np.eye(antennas) if cell.uplink else probes * (lam @ rows) @ probes.conj().T
         received = channel.conj().mT @ s @ channel
-        rate = sum(d * (log_det(noise + received[j:].sum(axis=0)) - log_det(noise)) for j, d in enumerate(np.diff(weights, prepend=0)))
-        return rate - (lam @ rows if cell.uplink else np.ones(users)) @ np.trace(s, 0, 1, 2).real + lam @ bounds[0]
+        rate = sum(
+            d * (log_det(noise + received[j:].sum(axis=0)) - log_det(noise))
+            for j, d in enumerate(np.diff(weights, prepend=0))
+        )
+        return (
+            rate
+            - (lam @ rows if cell.uplink else np.ones(users)) @ np.trace(s, 0, 1, 2).real
+            + lam @ bounds[0]
+        )
 
     if cell.uplink:
-        system = saddle_system.uplink_system(Uplink(compress(cell.channel)[0], cell.weights, factor), multipliers, rows, bounds)
+        system = saddle_system.uplink_system(
+            Uplink(compress(cell.channel)[0], cell.weights, factor), multipliers, rows, bounds
+        )
     else:
         priced = price(cell, multipliers @ rows)
-        system = saddle_system.downlink_system(Uplink(priced.channel, cell.weights, factor), priced, multipliers, rows, bounds)
+        system = saddle_system.downlink_system(
+            Uplink(priced.channel, cell.weights, factor), priced, multipliers, rows, bounds
+        )
     gradient, hessian = differences(lagrangian, split + len(rows))
     coupling = system.coupling[0, 0]
     assert np.append(system.ascent, system.slack) == pytest.approx(gradient, abs=1e-6)
-    assert np.block([[-system.curvature[0, 0], -coupling], [-coupling.T, system.stiffness[0]]]) == pytest.approx(hessian, abs=1e-5)
+    assert np.block(
+        [[-system.curvature[0, 0], -coupling], [-coupling.T, system.stiffness[0]]]
+    ) == pytest.approx(hessian, abs=1e-5)
 
 
 def test_a_slice_of_the_stress_test():
@@ -89,11 +112,16 @@ def test_auto_hands_what_newton_leaves_to_path_following():
     assert (np.isfinite(solution.history.value).sum(axis=1) == solution.iterations).all()
 
 
-@pytest.mark.parametrize("budget", [{"power": 10}, {"antenna_power": [1, 2, 3]}, {"power": 5, "limits": (np.ones((3, 3)), 1)}])
+@pytest.mark.parametrize(
+    "budget",
+    [{"power": 10}, {"antenna_power": [1, 2, 3]}, {"power": 5, "limits": (np.ones((3, 3)), 1)}],
+)
 @pytest.mark.parametrize("weights", [None, np.linspace(1, 3, 40)], ids=["equal", "weighted"])
 def test_the_working_set_finds_the_dense_optimum(budget, weights):
     problem = Broadcast(gaussian(0, 2, 40, 2, 3), weights=weights, **budget)
-    few, dense = (solve(problem, "interior-point", rtol=1e-8, working_set=flag) for flag in (True, False))
+    few, dense = (
+        solve(problem, "interior-point", rtol=1e-8, working_set=flag) for flag in (True, False)
+    )
     assert few.value == pytest.approx(dense.value, rel=2e-8)
     assert (few.rates > 0).sum() < (dense.rates > 0).sum()
 
@@ -106,20 +134,31 @@ def test_a_thousand_users():
 
 def test_tones_are_a_block_diagonal_channel():
     channels = gaussian(0, 2, 3, 2, 2)  # users, tones, rx, tx
-    blocks, sums = [block_diag(*user) for user in channels], [np.diag(np.tile(row, 3)) for row in np.eye(2)]
+    blocks, sums = (
+        [block_diag(*user) for user in channels],
+        [np.diag(np.tile(row, 3)) for row in np.eye(2)],
+    )
     pairs = [
         (SingleUser(channels[0], power=3, tone_axis=0), SingleUser(blocks[0], power=3)),
-        (SingleUser(channels[0], antenna_power=[1, 2], tone_axis=-3), SingleUser(blocks[0], limits=(sums, [1, 2]))),
+        (
+            SingleUser(channels[0], antenna_power=[1, 2], tone_axis=-3),
+            SingleUser(blocks[0], limits=(sums, [1, 2])),
+        ),
         (
             Broadcast(channels.swapaxes(0, 1), antenna_power=[1, 2], weights=[2, 1], tone_axis=0),
             Broadcast(blocks, limits=(sums, [1, 2]), weights=[2, 1]),
         ),
-        (MultipleAccess(channels.swapaxes(0, 1), user_power=[1, 2], tone_axis=0), MultipleAccess(blocks, user_power=[1, 2])),
+        (
+            MultipleAccess(channels.swapaxes(0, 1), user_power=[1, 2], tone_axis=0),
+            MultipleAccess(blocks, user_power=[1, 2]),
+        ),
     ]
     for toned, stacked in pairs:
         expected = solve(stacked, rtol=1e-9).value
         comparison = certify.compare(toned, rtol=1e-5, solvers=["CLARABEL"])
-        assert [row.certificate.value for row in comparison] == pytest.approx([expected] * len(comparison), rel=1e-5)
+        assert [row.certificate.value for row in comparison] == pytest.approx(
+            [expected] * len(comparison), rel=1e-5
+        )
         assert comparison.ok
         assert comparison["cvxpy"].certificate.ok
         assert certify.check(toned, comparison["auto"].solution.x, rtol=1e-5).ok
@@ -129,7 +168,9 @@ def test_any_leading_axis_can_be_the_tones():
     channels, noise = gaussian(0, 3, 5, 2, 2), np.arange(1, 4)[:, None, None]
     solution = solve(SingleUser(channels, power=2, noise=noise, tone_axis=0))
     assert solution.x.shape == (5, 3, 2, 2)
-    assert solution.value[4] == pytest.approx(solve(SingleUser(channels[:, 4] / np.sqrt(noise), power=2, tone_axis=0)).value)
+    assert solution.value[4] == pytest.approx(
+        solve(SingleUser(channels[:, 4] / np.sqrt(noise), power=2, tone_axis=0)).value
+    )
 
 
 @needs_shared
@@ -176,6 +217,23 @@ def test_newton_starts_from_an_earlier_solution():
 
 def test_large_batches_go_in_chunks_and_report_progress():
     seen = []
-    solution = solve(SingleUser(gaussian(0, 5000, 4, 4), antenna_power=2.5), progress=lambda *pair: seen.append(pair))
+    solution = solve(
+        SingleUser(gaussian(0, 5000, 4, 4), antenna_power=2.5),
+        progress=lambda *pair: seen.append(pair),
+    )
     assert seen[-1] == (5000, 5000)
     assert solution.value[-1] == pytest.approx(solve(solution.problem[-1]).value)
+
+
+@pytest.mark.parametrize("loose", [{"power": 1e7}, {"power": 1e20}, {"antenna_power": [1, 1e20]}])
+def test_a_loose_budget_beside_limits_changes_no_verdict(loose):
+    problem = SingleUser(np.eye(2), limits=(np.eye(2), 2), **loose)
+    assert certify.check(problem, np.eye(2)).verdict == "optimal"
+    for bad in (np.diag([1, -9]), [[1, 9], [-9, 1]]):
+        assert certify.check(problem, bad).verdict == "infeasible"
+
+
+def test_a_limit_that_is_indefinite_by_rounding_keeps_the_bound_true():
+    """The direction (1, -1) earns back 1e-12 of the limit, which the direction (1, 1) may spend."""
+    problem = SingleUser([[1e6, 1e6]], power=1, limits=([[1, 1 + 1e-12], [1 + 1e-12, 1]], 1e-12))
+    assert quietly(problem).certificate.upper >= np.log(2.99)

@@ -61,7 +61,13 @@ def write(path):
     elif kind.endswith("73.mat"):
         write_mat73(path, lambda file: file.create_dataset("H", data=compound(H)))
     elif kind.endswith(".mat"):
-        scipy.io.savemat(path, {"H": H}, appendmat=False, do_compression="7" in kind, format="4" if "4" in kind else "5")
+        scipy.io.savemat(
+            path,
+            {"H": H},
+            appendmat=False,
+            do_compression="7" in kind,
+            format="4" if "4" in kind else "5",
+        )
     elif kind.endswith(".h5"):
         with h5py.File(path, "w") as file:
             file["run/H"] = H
@@ -87,7 +93,12 @@ def test_text_as_people_save_it(tmp_path, text, encoding):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("1,2\n3,4\n", [[1, 2], [3, 4]]), ("0,05\n1,5\n", [[0.05], [1.5]]), ("1,5 2,5\n", [[1.5, 2.5]]), ("1 -2i\n", [[1, -2j]])],
+    [
+        ("1,2\n3,4\n", [[1, 2], [3, 4]]),
+        ("0,05\n1,5\n", [[0.05], [1.5]]),
+        ("1,5 2,5\n", [[1.5, 2.5]]),
+        ("1 -2i\n", [[1, -2j]]),
+    ],
 )
 def test_commas_and_spaces(tmp_path, text, expected):
     (tmp_path / "h.txt").write_text(text)
@@ -116,13 +127,22 @@ def test_damaged_or_ambiguous_text_is_never_guessed_at(tmp_path, text, message):
 def test_matlab_cells_structs_integers_and_sparse(tmp_path):
     path = tmp_path / "all.mat"
     counts = np.array([[100, -100]], np.int8)
-    scipy.io.savemat(path, {"users": cell(H, H[:1]), "data": {"H": H, "counts": counts}, "S": scipy.sparse.eye(2, format="csc")})
+    scipy.io.savemat(
+        path,
+        {
+            "users": cell(H, H[:1]),
+            "data": {"H": H, "counts": counts},
+            "S": scipy.sparse.eye(2, format="csc"),
+        },
+    )
     assert [a.shape for a in read_array(path, "users")] == [(2, 3), (1, 3)]
     for name in ("data.H", "users{1}", "users[0]"):
         assert np.array_equal(read_array(path, name), H)
     assert (read_array(path, "data.counts") ** 2).tolist() == [[1e4, 1e4]]
     assert np.array_equal(read_array(path, "S"), np.eye(2))
-    with pytest.raises(InputError, match=r"several variables.*users \(a cell of 2\), data.H \(2, 3\)"):
+    with pytest.raises(
+        InputError, match=r"several variables.*users \(a cell of 2\), data.H \(2, 3\)"
+    ):
         read_array(path)
     with pytest.raises(InputError, match="no numeric variable 'G'.*data.H"):
         read_array(path, "G")
@@ -130,11 +150,16 @@ def test_matlab_cells_structs_integers_and_sparse(tmp_path):
 
 def test_cells_in_mat_73_and_json(tmp_path):
     def fill(file):
-        references = [file.create_dataset(f"#refs#/{i}", data=compound(a)).ref for i, a in enumerate((H, H[:1]))]
+        references = [
+            file.create_dataset(f"#refs#/{i}", data=compound(a)).ref
+            for i, a in enumerate((H, H[:1]))
+        ]
         file.create_dataset("users", data=[references], dtype=h5py.ref_dtype)
 
     write_mat73(tmp_path / "cells.mat", fill)
-    (tmp_path / "cells.json").write_text(json.dumps([[[str(z) for z in row] for row in a] for a in (H, H[:1])]))
+    (tmp_path / "cells.json").write_text(
+        json.dumps([[[str(z) for z in row] for row in a] for a in (H, H[:1])])
+    )
     for name in ("cells.mat", "cells.json"):
         first, second = read_array(tmp_path / name)
         assert np.array_equal(first, H)
@@ -182,11 +207,14 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_sizes_and_nesting_are_refused_from_the_header(tmp_path):
     with (tmp_path / "big.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+        )
     with h5py.File(tmp_path / "big.h5", "w") as file:
         file.create_dataset("H", (10**6, 10**6), "f8", chunks=(10, 10))
     with h5py.File(tmp_path / "loop.h5", "w") as file:
-        file.create_group("a")["again"] = file["a"]
+        group = file.create_group("a")
+        group["again"] = group
     (tmp_path / "deep.json").write_text("[" * 100_000)
     nested = H
     for _ in range(20):
@@ -196,7 +224,9 @@ def test_sizes_and_nesting_are_refused_from_the_header(tmp_path):
     plain = io.BytesIO()
     scipy.io.savemat(plain, {"H": H})
     packed = zlib.compress(struct.pack("<II", 14, 2**31) + plain.getvalue()[136:])
-    (tmp_path / "packed.mat").write_bytes(plain.getvalue()[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    (tmp_path / "packed.mat").write_bytes(
+        plain.getvalue()[:128] + struct.pack("<II", 15, len(packed)) + packed
+    )
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match="limit"):
             read_array(path)
@@ -229,16 +259,28 @@ def test_axes_and_presets(axes, problem, order):
 
 def test_a_missing_axis_has_length_one_and_a_wrong_one_is_refused():
     assert np.array_equal(arrange(H, "tx,user", "broadcast"), H.T[:, None])
-    for axes, message in {"rx,xt": "Unknown axis 'xt'", "rx,tx,batch": "are 3, but found", "rx,rx": "no place"}.items():
+    for axes, message in {
+        "rx,xt": "Unknown axis 'xt'",
+        "rx,tx,batch": "are 3, but found",
+        "rx,rx": "no place",
+    }.items():
         with pytest.raises(InputError, match=message):
             arrange(H, axes)
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("0.5", 0.5), ("-10dB", 0.1), ("46 dBm", 39.8107171), ("-94dbm", 3.98107171e-13), ("2W", 2), ("2e2mW", 0.2)]
+    ("text", "value"),
+    [
+        ("0.5", 0.5),
+        ("-10dB", 0.1),
+        ("46 dBm", 39.8107171),
+        ("-94dbm", 3.98107171e-13),
+        ("2W", 2),
+        ("2e2mW", 0.2),
+    ],
 )
 def test_units(text, value):
-    assert quantity("--power", text) == pytest.approx(value, abs=0)
+    assert quantity("--power", text) == pytest.approx(value, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("text", ["", "ten", "1MW", "nan", "1 2"])
@@ -249,10 +291,14 @@ def test_a_quantity_that_is_none(text):
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".json"])
 def test_a_saved_solution_reads_back(tmp_path, suffix):
-    solution = certify.solve(certify.Broadcast([gaussian(0, 5, 1, 2), gaussian(1, 5, 2, 2)], power=1))
+    solution = certify.solve(
+        certify.Broadcast([gaussian(0, 5, 1, 2), gaussian(1, 5, 2, 2)], power=1)
+    )
     certify.save(solution, tmp_path / f"out{suffix}")
     assert np.array_equal(read_array(tmp_path / f"out{suffix}", "x"), solution.x)
-    assert np.array_equal(read_array(tmp_path / f"out{suffix}", "upper").ravel(), solution.certificate.upper)
+    assert np.array_equal(
+        read_array(tmp_path / f"out{suffix}", "upper").ravel(), solution.certificate.upper
+    )
 
 
 def test_a_solution_as_csv_has_a_row_for_each_instance(tmp_path):
@@ -273,10 +319,14 @@ def test_every_kind_of_result_can_be_saved(tmp_path, suffix):
         certify.solve(certify.MaxMse([[1, 2], [3]], power=1)),
         certify.sweep("single-user", gaussian(0, 3, 2, 2), {"power": [1, 2]}),
     ]
-    for result, word in zip(results, ["constraint", "claimed_status", "inner", "levels", "ci_low"], strict=True):
+    for result, word in zip(
+        results, ["constraint", "claimed_status", "inner", "levels", "ci_low"], strict=True
+    ):
         path = tmp_path / f"out{suffix}"
         certify.save(result, path)
-        assert word.encode() in (repr(scipy.io.loadmat(path)).encode() if suffix == ".mat" else path.read_bytes())
+        assert word.encode() in (
+            repr(scipy.io.loadmat(path)).encode() if suffix == ".mat" else path.read_bytes()
+        )
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -292,10 +342,20 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @needs_shared
 def test_every_shared_file():
-    assert read_array(SHARED / "matlab_v73.mat", "data.arr_two_three").tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert read_array(SHARED / "matlab_v73.mat", "data.arr_two_three").tolist() == [
+        [1, 2],
+        [3, 4],
+        [5, 6],
+    ]
     assert read_array(SHARED / "matlab_v73.mat", "data.complex_") == 2 + 3j
     assert read_array(SHARED / "two_cell_miso.mat", "channel").shape == (1, 8, 4, 2)
-    assert [h.shape for h in read_array(SHARED / "mmwave_cells.mat", "H_total")] == [(16, 4), (32, 4), (64, 4)]
-    assert {h.shape for h in read_array(SHARED / "wifi_csikit_ragged.mat", "csi_scaled")} == {(n, 3, 30) for n in (1, 2, 3)}
+    assert [h.shape for h in read_array(SHARED / "mmwave_cells.mat", "H_total")] == [
+        (16, 4),
+        (32, 4),
+        (64, 4),
+    ]
+    assert {h.shape for h in read_array(SHARED / "wifi_csikit_ragged.mat", "csi_scaled")} == {
+        (n, 3, 30) for n in (1, 2, 3)
+    }
     assert read_array(SHARED / "interference_benchmark.h5", "channels").shape == (100, 20, 20)
     assert read_array(SHARED / "interference_benchmark_optima.csv").shape == (1900, 5)

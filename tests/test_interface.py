@@ -31,14 +31,22 @@ BAD_INPUT = {
     "power must be zero or more": lambda: SingleUser(H, power=-1),
     "power must be real": lambda: SingleUser(H, power=1j),
     r"antenna_power has shape \(3,\)": lambda: SingleUser(H, antenna_power=[1, 2, 3]),
-    r"do not broadcast: channel has \(3,\), power has \(2,\)": lambda: SingleUser([H] * 3, power=[1, 2]),
+    r"do not broadcast: channel has \(3,\), power has \(2,\)": lambda: SingleUser(
+        [H] * 3, power=[1, 2]
+    ),
     "noise must be positive": lambda: SingleUser(H, power=1, noise=0),
-    "noise_covariance must be positive definite": lambda: SingleUser(H, power=1, noise_covariance=np.ones((2, 2))),
-    "noise_covariance must be Hermitian": lambda: SingleUser(H, power=1, noise_covariance=[[1, 1], [0, 1]]),
+    "noise_covariance must be positive definite": lambda: SingleUser(
+        H, power=1, noise_covariance=np.ones((2, 2))
+    ),
+    "noise_covariance must be Hermitian": lambda: SingleUser(
+        H, power=1, noise_covariance=[[1, 1], [0, 1]]
+    ),
     "not both": lambda: SingleUser(H, power=1, noise=2, noise_covariance=H),
     "tone_axis must be one of": lambda: SingleUser(H, power=1, tone_axis=0),
     "A of limits must be positive semidefinite": lambda: SingleUser(H, power=1, limits=(-H, 1)),
     "b of limits must be positive": lambda: SingleUser(H, power=1, limits=(H, 0)),
+    "nearly so": lambda: SingleUser(H, limits=([[[1, 1], [1, 1]], [[1, -1], [-1, 1]]], [1, 1e-17])),
+    "noise must be positive definite": lambda: certify.saddle_test(LINK, np.eye(3), [1, 1, 0]),
     "unbounded": lambda: SingleUser(H, limits=(np.ones((2, 2)), 1)),
     r"user 1 has shape \(2, 3\)": lambda: Broadcast([H, np.ones((2, 3))], power=1),
     r"user 1 has shape \(3, 2\).*rx": lambda: MultipleAccess([H, np.ones((3, 2))], power=1),
@@ -49,12 +57,16 @@ BAD_INPUT = {
     r"gains\[1\] is -1": lambda: certify.ParallelChannels([1, -1], power=1),
     "gains must be finite": lambda: certify.SumMse([np.nan], power=1),
     "above 1 is attainable": lambda: certify.MinPower([1, 0], total_mse=1),
-    r"needs a power of 3,.*0\.333333 times": lambda: certify.ChernoffBer([1, 0.5], power=1, min_snr=1),
+    r"needs a power of 3,.*0\.333333 times": lambda: certify.ChernoffBer(
+        [1, 0.5], power=1, min_snr=1
+    ),
     "gain is 0": lambda: certify.AverageBer([1, 0], power=1, min_snr=0.1),
     "streams must be whole": lambda: certify.MaxMse(H, power=1, streams=1),
     "gains must be square": lambda: Interference(np.ones((2, 3)), noise=1, max_power=1),
     "gains must be zero or more": lambda: Interference(-H, noise=1, max_power=1),
-    "A of limits must be zero or more": lambda: Interference(H, noise=1, max_power=1, limits=([1, -1], 1)),
+    "A of limits must be zero or more": lambda: Interference(
+        H, noise=1, max_power=1, limits=([1, -1], 1)
+    ),
     "snr_gap must be 1 or more": lambda: Interference(H, noise=1, max_power=1, snr_gap=0.5),
     "intercarrier needs tones": lambda: Interference(H, noise=1, max_power=1, intercarrier=H),
     "Did you mean 'fixed-point'": lambda: solve(LINK, "fixedpoint"),
@@ -112,7 +124,10 @@ def test_the_time_limit(method):
 
 def test_an_absolute_tolerance():
     x = 0.999 * solve(LINK).x
-    assert [check(LINK, x, rtol=0, atol=atol).verdict for atol in (1e-2, 1e-4)] == ["optimal", "suboptimal"]
+    assert [check(LINK, x, rtol=0, atol=atol).verdict for atol in (1e-2, 1e-4)] == [
+        "optimal",
+        "suboptimal",
+    ]
 
 
 @pytest.mark.parametrize("case", ONE_OF_EACH)
@@ -130,7 +145,10 @@ def test_a_comparison_has_every_method_and_each_claim():
     assert list(dict.fromkeys(row.method for row in comparison)) == certify.methods(LINK)
     assert comparison["cvxpy (SCS)"].solution.claimed_status == "optimal"
     assert all(row.certificate.ok for row in comparison)
-    assert all(word in repr(comparison) for word in ("certified gap", "verdict", "iterations", "time", "claim"))
+    assert all(
+        word in repr(comparison)
+        for word in ("certified gap", "verdict", "iterations", "time", "claim")
+    )
 
 
 def test_twins_run_on_a_stated_sample():
@@ -138,13 +156,19 @@ def test_twins_run_on_a_stated_sample():
     comparison = certify.compare(problem, ["auto", "cvxpy"], twin_sample=3, solvers=["SCS"])
     assert comparison["cvxpy"].instances.tolist() == [0, 4, 7]
     assert "sample of 3" in repr(comparison)
-    assert len(certify.compare(problem, ["cvxpy"], twin_sample=None, solvers="SCS")["cvxpy"].instances) == 8
+    assert (
+        len(certify.compare(problem, ["cvxpy"], twin_sample=None, solvers="SCS")["cvxpy"].instances)
+        == 8
+    )
 
 
 def test_a_method_that_breaks_down_is_a_failed_row(monkeypatch):
     monkeypatch.setitem(vars(registry.find(LINK, "newton")), "run", lambda problem, limits: 1 / 0)
     comparison = certify.compare(LINK, ["newton", "auto"])
-    assert [(row.status, row.note) for row in comparison] == [("failed", "ZeroDivisionError: division by zero"), ("solved", "")]
+    assert [(row.status, row.note) for row in comparison] == [
+        ("failed", "ZeroDivisionError: division by zero"),
+        ("solved", ""),
+    ]
     assert comparison.ok
 
 
@@ -177,7 +201,10 @@ def test_users_functions_join_a_comparison():
     functions = {"even": lambda p: np.diag(p.antenna_power), "broken": lambda p: p.nothing}
     comparison = certify.compare(LINK, ["auto"], functions=functions)
     assert comparison["even"].certificate.verdict == "suboptimal"
-    assert (comparison["broken"].status, "AttributeError" in comparison["broken"].note) == ("failed", True)
+    assert (comparison["broken"].status, "AttributeError" in comparison["broken"].note) == (
+        "failed",
+        True,
+    )
 
 
 def test_importing_and_solving_load_neither_cvxpy_nor_matplotlib():

@@ -19,14 +19,18 @@ WEAK = next(case for case in known("Interference") if case.name == "weak couplin
 
 
 def random_gains(seed, *shape, coupling=0.2):
-    return np.random.default_rng(seed).exponential(size=(*shape, shape[-1])) * np.where(np.eye(shape[-1]), 1, coupling)
+    return np.random.default_rng(seed).exponential(size=(*shape, shape[-1])) * np.where(
+        np.eye(shape[-1]), 1, coupling
+    )
 
 
 def grid(size, steps):
     return np.stack(np.meshgrid(*[np.linspace(0, 1, steps)] * size), axis=-1).reshape(-1, size)
 
 
-@pytest.mark.parametrize("method", ["auto", "outer-approximation", "max-min-sir", "cvxpy-max-min-sir"])
+@pytest.mark.parametrize(
+    "method", ["auto", "outer-approximation", "max-min-sir", "cvxpy-max-min-sir"]
+)
 def test_the_papers_example(method):
     solution = solve(PAPER, method)
     assert solution.certificate.verdict == "optimal"
@@ -35,16 +39,24 @@ def test_the_papers_example(method):
 
 
 def test_the_papers_polytopes():
-    stages = list(itertools.takewhile(lambda stage: stage.log_radius > 1e-9, interference.polytopes(PAPER)))
+    stages = list(
+        itertools.takewhile(lambda stage: stage.log_radius > 1e-9, interference.polytopes(PAPER))
+    )
     first = [(-100, -100), (-100, 103.6279), (0.9959, 5.1941), (39.4757, -100)]
     second = [*first[:3], (2.5757, -100), (2.5757, 0.8754)]
     for stage, vertices in zip(stages, (first, second), strict=False):
-        assert np.array(sorted(stage.vertices.round(4).tolist())) == pytest.approx(np.array(vertices))
+        assert np.array(sorted(stage.vertices.round(4).tolist())) == pytest.approx(
+            np.array(vertices)
+        )
     assert (*stages[0].normal, stages[0].offset) == pytest.approx((1, 0, 2.5757), abs=5e-5)
-    assert interference.powers(PAPER, np.exp(stages[-1].best)) == pytest.approx([1.8, 1.442], abs=5e-4)
+    assert interference.powers(PAPER, np.exp(stages[-1].best)) == pytest.approx(
+        [1.8, 1.442], abs=5e-4
+    )
 
 
-@pytest.mark.parametrize("case", [case for case in known("Interference") if len(case.problem.gains) <= 4])
+@pytest.mark.parametrize(
+    "case", [case for case in known("Interference") if len(case.problem.gains) <= 4]
+)
 @pytest.mark.parametrize("method", ["outer-approximation", "cvxpy"])
 def test_the_other_global_methods(case, method):
     solution = solve(case.problem, method, history=True)
@@ -54,7 +66,12 @@ def test_the_other_global_methods(case, method):
 
 def test_a_high_cut_off_is_counted_in_the_bound():
     case = known("Interference")[1]  # the optimum has one link off
-    assert quietly(case.problem, "outer-approximation", cutoff=5, max_iter=60, history=True).history.bound.min() >= case.low
+    assert (
+        quietly(
+            case.problem, "outer-approximation", cutoff=5, max_iter=60, history=True
+        ).history.bound.min()
+        >= case.low
+    )
 
 
 @settings(max_examples=15)
@@ -75,19 +92,32 @@ def test_limits_agree_with_a_grid(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_limits_agree_with_scip(seed):
-    problem = Interference(random_gains(seed, 4), noise=0.1, max_power=[1, 2, 1, 3], snr_gap=2, limits=([1, 1, 2, 0.5], 2))
+    problem = Interference(
+        random_gains(seed, 4),
+        noise=0.1,
+        max_power=[1, 2, 1, 3],
+        snr_gap=2,
+        limits=([1, 1, 2, 0.5], 2),
+    )
     assert solve(problem).value == pytest.approx(scip.solve(problem, 1e-4, 60)[0], abs=2e-4)
 
 
 @pytest.mark.parametrize("leak", [0, 0.05])
 @pytest.mark.parametrize("seed", range(4))
 def test_two_tones_agree_with_a_grid(seed, leak):
-    gains, between = random_gains(seed, 2, 2, coupling=0.7), leak * np.random.default_rng(seed).random((2, 2, 2, 2))
+    gains, between = (
+        random_gains(seed, 2, 2, coupling=0.7),
+        leak * np.random.default_rng(seed).random((2, 2, 2, 2)),
+    )
     between[0, 0] = between[1, 1] = 0
-    problem = Interference(gains, noise=0.1, max_power=[1, 2], tone_axis=0, intercarrier=between if leak else None)
+    problem = Interference(
+        gains, noise=0.1, max_power=[1, 2], tone_axis=0, intercarrier=between if leak else None
+    )
     total, split = np.split(grid(4, 25), 2, axis=1)
     points = np.hstack([total * split, total * (1 - split)]) * [1, 2, 1, 2]
-    best = sum_rate(np.block([[gains[0], between[0, 1]], [between[1, 0], gains[1]]]), 0.1, points).max()
+    best = sum_rate(
+        np.block([[gains[0], between[0, 1]], [between[1, 0], gains[1]]]), 0.1, points
+    ).max()
     for method in ("auto", "outer-approximation"):
         solution = solve(problem, method, rtol=1e-5)
         assert best <= solution.certificate.upper <= best * 1.002
@@ -96,7 +126,9 @@ def test_two_tones_agree_with_a_grid(seed, leak):
 
 def test_many_tones_without_interference_are_water_filling():
     gains = random_gains(0, 24, 2, coupling=0)
-    expected = solve(certify.ParallelChannels(np.diagonal(gains, 0, 1, 2).T, power=[5, 9])).value @ [1, 2]
+    expected = solve(
+        certify.ParallelChannels(np.diagonal(gains, 0, 1, 2).T, power=[5, 9])
+    ).value @ [1, 2]
     problem = Interference(gains, noise=1, max_power=[5, 9], weights=[1, 2], tone_axis=0)
     assert solve(problem).value == pytest.approx(expected, rel=1e-6)
     assert solve(problem, "wmmse", rtol=1e-4).value == pytest.approx(expected, rel=1e-4)
@@ -104,7 +136,9 @@ def test_many_tones_without_interference_are_water_filling():
 
 def test_many_tones_report_the_gap_that_remains():
     """Two links cannot share seven equal tones evenly, but the dual can."""
-    problem = Interference(np.full((7, 2, 2), [[1, 9], [9, 1]]), noise=0.1, max_power=1, tone_axis=0)
+    problem = Interference(
+        np.full((7, 2, 2), [[1, 9], [9, 1]]), noise=0.1, max_power=1, tone_axis=0
+    )
     with pytest.warns(certify.NotCertifiedWarning, match="gap"):
         certificate = solve(problem).certificate
     assert certificate.upper == pytest.approx(7 * np.log1p(10 / 3.5), rel=1e-3)
@@ -116,11 +150,19 @@ def test_a_local_kkt_point_is_not_called_optimal():
     assert (local.claimed_status, local.certificate.verdict) == ("local optimum", "suboptimal")
     assert local.certificate.kkt.worst < 1e-9
     assert check(PAPER, local.x, hint=None).verdict == "inconclusive"
-    assert check(PAPER, local.x).gap == pytest.approx(2.2336009 - sum_rate(PAPER.gains, 0.1, local.x, PAPER.weights), abs=1e-6)
+    assert check(PAPER, local.x).gap == pytest.approx(
+        2.2336009 - sum_rate(PAPER.gains, 0.1, local.x, PAPER.weights), abs=1e-6
+    )
 
 
 def without_a_leaf(tree):
-    return replace(tree, **{name: getattr(tree, name)[:-1] for name in ("child", "axis", "cut", "pins", "tangent", "multipliers")})
+    return replace(
+        tree,
+        **{
+            name: getattr(tree, name)[:-1]
+            for name in ("child", "axis", "cut", "pins", "tangent", "multipliers")
+        },
+    )
 
 
 def with_a_subtree_skipped(tree):
@@ -152,7 +194,9 @@ ALTERATIONS = {
 def test_an_altered_tree_is_rejected(alter):
     solution = solve(WEAK.problem)
     assert check(WEAK.problem, solution.x, dual=solution.dual, hint=None).verdict == "optimal"
-    certificate = check(WEAK.problem, solution.x, dual={"partition": alter(solution.dual["partition"])}, hint=None)
+    certificate = check(
+        WEAK.problem, solution.x, dual={"partition": alter(solution.dual["partition"])}, hint=None
+    )
     assert certificate.verdict == "inconclusive"
     WEAK.assert_inside(certificate)
 
@@ -161,7 +205,9 @@ def test_an_altered_tree_is_rejected(alter):
 def test_the_tree_of_another_problem_still_gives_a_true_bound(seed):
     trees = solve(Interference(random_gains(seed, 3), noise=0.1, max_power=1), rtol=1e-3).dual
     gains = random_gains(seed, 3) * np.random.default_rng(seed).uniform(0.9, 1.1, (3, 3))
-    upper = check(Interference(gains, noise=0.1, max_power=1), np.zeros(3), dual=trees, hint=None).upper
+    upper = check(
+        Interference(gains, noise=0.1, max_power=1), np.zeros(3), dual=trees, hint=None
+    ).upper
     assert upper >= sum_rate(gains, 0.1, grid(3, 21)).max()
 
 
@@ -170,7 +216,10 @@ def test_a_limit_leaves_the_best_point_and_a_true_bracket(reason, monkeypatch):
     if reason == "memory-limit":
         monkeypatch.setattr(Storage, "offer", lambda self: 1000)
     with pytest.warns(certify.NotCertifiedWarning, match=reason):
-        solution = solve(WEAK.problem, **{"time-limit": {"time_limit": 1e-9}, "max-iter": {"max_iter": 50}}.get(reason, {}))
+        solution = solve(
+            WEAK.problem,
+            **{"time-limit": {"time_limit": 1e-9}, "max-iter": {"max_iter": 50}}.get(reason, {}),
+        )
     WEAK.assert_inside(solution.certificate)
     assert WEAK.low * 0.99 < solution.value < solution.certificate.upper < np.inf
 
@@ -201,7 +250,9 @@ def test_successive_decoding_reaches_the_uplink_sum_capacity():
 
 @given(seeds)
 def test_on_off_is_optimal_for_two_links_at_equal_weights(seed):
-    assert solve(Interference(random_gains(seed, 2), noise=0.1, max_power=[1, 5]), "on-off").certificate.ok
+    assert solve(
+        Interference(random_gains(seed, 2), noise=0.1, max_power=[1, 5]), "on-off"
+    ).certificate.ok
 
 
 def test_on_off_is_not_optimal_at_other_weights():
@@ -209,7 +260,10 @@ def test_on_off_is_not_optimal_at_other_weights():
 
 
 def test_the_relaxation_and_its_test_for_tightness():
-    loose, tight = solve(PAPER, "relaxation"), solve(examples.two_links((100.8, 100.5)), "relaxation")
+    loose, tight = (
+        solve(PAPER, "relaxation"),
+        solve(examples.two_links((100.8, 100.5)), "relaxation"),
+    )
     assert (loose.claimed_status, tight.claimed_status) == ("not tight", "tight")
     assert loose.claimed_value > 2.2337
     assert tight.claimed_value == pytest.approx(3.35253123, rel=1e-6)
@@ -228,7 +282,9 @@ def test_the_geometric_programs():
 
 @given(seeds)
 def test_the_power_and_sir_maps(seed):
-    problem = Interference(random_gains(seed, 3), noise=0.1, max_power=[1, 2, 3], limits=([1, 1, 0], 2), snr_gap=2)
+    problem = Interference(
+        random_gains(seed, 3), noise=0.1, max_power=[1, 2, 3], limits=([1, 1, 0], 2), snr_gap=2
+    )
     powers = np.random.default_rng(seed).uniform(0, 3, 3)
     sir = interference.sir(problem, powers)
     assert interference.powers(problem, sir) == pytest.approx(powers)
@@ -241,7 +297,9 @@ def test_the_power_and_sir_maps(seed):
 def test_the_gradient_by_differences():
     links = Network.of(flatten(WEAK.problem))[0].joint()
     point, steps = np.linspace(0.2, 0.8, 5), 1e-6 * np.eye(5)
-    assert links.gradient(point) == pytest.approx((links.value(point + steps) - links.value(point - steps)) / 2e-6, rel=1e-6)
+    assert links.gradient(point) == pytest.approx(
+        (links.value(point + steps) - links.value(point - steps)) / 2e-6, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("method", ["outer-approximation", "cvxpy"])
@@ -253,8 +311,14 @@ def test_the_size_limits_are_stated(method):
 @needs_shared
 @pytest.mark.parametrize("links", [4, 8, 11])
 def test_the_published_benchmark(links):
-    gains = certify.read_array(SHARED / "interference_benchmark.h5", "channels")[:10, :links, :links]
+    gains = certify.read_array(SHARED / "interference_benchmark.h5", "channels")[
+        :10, :links, :links
+    ]
     with (SHARED / "interference_benchmark_optima.csv").open() as file:
-        bits = np.array([float(row["sum_rate_bits"]) for row in csv.DictReader(file) if int(row["K"]) == links][:10])
+        bits = np.array(
+            [float(row["sum_rate_bits"]) for row in csv.DictReader(file) if int(row["K"]) == links][
+                :10
+            ]
+        )
     found = solve(Interference(gains, noise=0.01, max_power=1)).value_bits
     assert ((bits - 1e-4 <= found) & (found <= bits + 0.0101)).all()

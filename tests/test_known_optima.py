@@ -34,7 +34,9 @@ def test_the_twin_certifies(case):
 
 
 @pytest.mark.parametrize("case", known("SingleUser"))
-@pytest.mark.parametrize(("method", "solver"), [("cvxpy", "SCS"), ("cvxpy-dual", "SCS"), ("cvxpy-dual", "CLARABEL")])
+@pytest.mark.parametrize(
+    ("method", "solver"), [("cvxpy", "SCS"), ("cvxpy-dual", "SCS"), ("cvxpy-dual", "CLARABEL")]
+)
 def test_the_other_single_user_twins_certify(case, method, solver):
     certificate = certify.solve(case.problem, method, solver=solver).certificate
     assert certificate.verdict == "optimal"
@@ -47,7 +49,9 @@ def test_no_bracket_excludes_the_optimum(case, method):
     for max_iter in (2,) if method.startswith("cvxpy") else (1, 12):
         solution = quietly(case.problem, method, max_iter=max_iter)
         case.assert_inside(solution.certificate)
-        assert certify.check(case.problem, solution.x, rtol=1e-12, hint=None).verdict != "infeasible"
+        assert (
+            certify.check(case.problem, solution.x, rtol=1e-12, hint=None).verdict != "infeasible"
+        )
 
 
 @pytest.mark.parametrize("case", known(*MIMO, *WATER))

@@ -24,7 +24,11 @@ def ax():
 def test_the_water_plot_shows_floor_water_and_level(ax):
     assert plots.water(certify.solve(certify.ParallelChannels([1, 0.25], power=5)), ax) is ax
     drawn = {patch.get_label(): patch.get_data().values.tolist() for patch in ax.patches}
-    assert drawn == {"floor": [1, 4], "water": pytest.approx([5, 5]), "level": pytest.approx([5, 5])}
+    assert drawn == {
+        "floor": [1, 4],
+        "water": pytest.approx([5, 5]),
+        "level": pytest.approx([5, 5]),
+    }
     assert "power" in ax.get_ylabel()
 
 
@@ -39,14 +43,22 @@ def test_the_convergence_plot_shows_the_distance_from_the_optimum(ax):
     problem = certify.SingleUser(gaussian(0, 2, 4), antenna_power=1)
     comparison = certify.compare(problem, ["auto", "alternating"], rtol=1e-10, history=True)
     line = plots.convergence(comparison, ax).lines[1]
-    assert line.get_ydata() == pytest.approx(comparison["auto"].solution.value - comparison["alternating"].solution.history.value, abs=1e-9)
+    assert line.get_ydata() == pytest.approx(
+        comparison["auto"].solution.value - comparison["alternating"].solution.history.value,
+        abs=1e-9,
+    )
     with pytest.raises(certify.InputError, match="history=True"):
         plots.convergence([certify.solve(problem)], ax)
 
 
 def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     hostile = '<script src="x">$\\frac$</script>'
-    comparison = certify.compare(examples.single_user(), ["auto"], history=True, functions={hostile: lambda p: np.eye(3) / 10})
+    comparison = certify.compare(
+        examples.single_user(),
+        ["auto"],
+        history=True,
+        functions={hostile: lambda p: np.eye(3) / 10},
+    )
     certify.report({hostile: comparison}, tmp_path / "page.html")
     tags, text, parser = [], [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
@@ -60,9 +72,18 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_the_benchmarks_plain_models_solve_the_same_problems():
-    for problem in (certify.SingleUser(gaussian(0, 2, 3), antenna_power=1), certify.Broadcast(gaussian(0, 3, 2, 2), power=3)):
-        assert plain.solve(problem, "CLARABEL", 60) == pytest.approx(certify.solve(problem).value, rel=1e-5)
-    rescale = {"ChernoffBer": lambda v: v / 16, "AverageBer": lambda v: v / 8, "HarmonicSinr": lambda v: 2 / (v - 2)}
+    for problem in (
+        certify.SingleUser(gaussian(0, 2, 3), antenna_power=1),
+        certify.Broadcast(gaussian(0, 3, 2, 2), power=3),
+    ):
+        assert plain.solve(problem, "CLARABEL", 60) == pytest.approx(
+            certify.solve(problem).value, rel=1e-5
+        )
+    rescale = {
+        "ChernoffBer": lambda v: v / 16,
+        "AverageBer": lambda v: v / 8,
+        "HarmonicSinr": lambda v: 2 / (v - 2),
+    }
     for name in WATER:
         problem = methods.water_problem(getattr(certify, name), np.linspace(1, 2, 8), 2)
         value = rescale.get(name, float)(plain.solve(problem, "CLARABEL", 60))
@@ -76,9 +97,13 @@ def test_an_uncertified_answer_meets_no_goal():
 
 
 def test_the_benchmark_counts_claims_and_records_its_environment(cli, monkeypatch):
-    family = {"link": lambda power, seed: certify.SingleUser(gaussian(seed, 2, 2), antenna_power=power)}
+    family = {
+        "link": lambda power, seed: certify.SingleUser(gaussian(seed, 2, 2), antenna_power=power)
+    }
     monkeypatch.setattr(methods, "_families", lambda: family)
-    code, out, _ = cli("bench --quick --only methods,scaling --plot scaling.png --output rows.csv --json")
+    code, out, _ = cli(
+        "bench --quick --only methods,scaling --plot scaling.png --output rows.csv --json"
+    )
     document = json.loads(out)
     rows = {row["method"]: row for row in document["methods"]["rows"]}
     assert (code, rows["auto"]["certified"], rows["auto"]["true"]) == (0, 3, 3)

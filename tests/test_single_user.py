@@ -25,13 +25,17 @@ def test_the_bracket_holds_for_any_point_and_dual(seed, case):
     best = solve(case.problem)
     x = outer(gaussian(rng, tx, tx)) * best.x.real.max()
     for spread in (1e-6, 1, 30):
-        dual = {n: v * np.exp(spread * rng.standard_normal(np.shape(v))) for n, v in best.dual.items()}
+        dual = {
+            n: v * np.exp(spread * rng.standard_normal(np.shape(v))) for n, v in best.dual.items()
+        }
         case.assert_inside(check(case.problem, x, dual=dual, hint=None))
 
 
 @pytest.mark.parametrize("junk", [0, -1, np.nan, np.inf, 1e-320, 1e308])
 def test_a_useless_dual_certifies_nothing(junk):
-    certificate = check(PAPER, np.diag(PAPER.antenna_power), dual={"antenna_power": [junk] * 3}, hint=None)
+    certificate = check(
+        PAPER, np.diag(PAPER.antenna_power), dual={"antenna_power": [junk] * 3}, hint=None
+    )
     assert certificate.upper >= CAPACITY
     assert certificate.verdict == "inconclusive"
 
@@ -40,7 +44,10 @@ def test_a_useless_dual_certifies_nothing(junk):
 def test_units_rotations_and_permutations_change_nothing(seed):
     channel, power, rng = random_link(seed)
     value = solve(SingleUser(channel, antenna_power=power), rtol=1e-9).value
-    rotation, order = np.linalg.qr(gaussian(rng, len(channel), len(channel)))[0], rng.permutation(len(power))
+    rotation, order = (
+        np.linalg.qr(gaussian(rng, len(channel), len(channel)))[0],
+        rng.permutation(len(power)),
+    )
     for other in (
         SingleUser(channel * 1e-7, antenna_power=power * 10, noise=1e-13),
         SingleUser(rotation @ channel, antenna_power=power),
@@ -73,7 +80,9 @@ def test_spoiled_answers_are_never_optimal(seed):
 def test_a_suboptimal_answer_comes_with_a_better_point():
     certificate = check(PAPER, np.diag(PAPER.antenna_power))
     h, better = PAPER.channel, certificate.better
-    assert certificate.value == pytest.approx(log_det(np.eye(3) + h * PAPER.antenna_power @ h.conj().T))
+    assert certificate.value == pytest.approx(
+        log_det(np.eye(3) + h * PAPER.antenna_power @ h.conj().T)
+    )
     assert log_det(np.eye(3) + h @ better @ h.conj().T) == pytest.approx(CAPACITY)
     assert (np.diag(better).real <= PAPER.antenna_power).all()
     assert certificate.gap == pytest.approx(CAPACITY - certificate.value)
@@ -89,7 +98,10 @@ def test_an_infeasible_answer_names_the_constraint_and_the_excess():
 def test_a_small_budget_cannot_hide_behind_a_large_one():
     problem = SingleUser(np.diag([1e6, 1]), antenna_power=[1e-12, 1])
     assert check(problem, np.diag([2e-12, 1])).constraint == "antenna_power[0]"
-    assert check(SingleUser(np.diag([1e6, 1]), antenna_power=[0, 1]), np.diag([1e-12, 1])).verdict == "infeasible"
+    assert (
+        check(SingleUser(np.diag([1e6, 1]), antenna_power=[0, 1]), np.diag([1e-12, 1])).verdict
+        == "infeasible"
+    )
 
 
 def test_dust_on_an_antenna_without_budget_earns_no_certificate():
@@ -117,10 +129,16 @@ def test_water_filling_and_its_multiplier():
 def test_noise_as_variances_or_a_covariance():
     h, root = gaussian(0, 3, 4), gaussian(1, 3, 3)
     solution = solve(SingleUser(h, antenna_power=1, noise_covariance=outer(root)), rtol=1e-10)
-    assert solution.value == pytest.approx(log_det(outer(root) + h @ solution.x @ h.conj().T) - log_det(outer(root)))
-    assert solution.value == pytest.approx(solve(SingleUser(np.linalg.solve(root, h), antenna_power=1)).value)
+    assert solution.value == pytest.approx(
+        log_det(outer(root) + h @ solution.x @ h.conj().T) - log_det(outer(root))
+    )
+    assert solution.value == pytest.approx(
+        solve(SingleUser(np.linalg.solve(root, h), antenna_power=1)).value
+    )
     by_variance = solve(SingleUser(h, power=1, noise=[1, 2, 3])).value
-    assert by_variance == pytest.approx(solve(SingleUser(h, power=1, noise_covariance=np.diag([1, 2, 3]))).value)
+    assert by_variance == pytest.approx(
+        solve(SingleUser(h, power=1, noise_covariance=np.diag([1, 2, 3]))).value
+    )
 
 
 @pytest.mark.parametrize("method", [*ITERATIVE, "auto", "cvxpy"])
@@ -131,7 +149,9 @@ def test_a_batch_with_dead_parts_equals_its_instances(method):
     solution = solve(problem, method, history=True)
     assert solution.x.shape == (2, 3, 3, 3)
     for index in np.ndindex(2, 3):
-        assert solution.value[index] == pytest.approx(solve(problem[index], rtol=1e-9).value, rel=1e-6)
+        assert solution.value[index] == pytest.approx(
+            solve(problem[index], rtol=1e-9).value, rel=1e-6
+        )
     assert (solution.value[:, 2] == 0).all()
 
 
@@ -139,10 +159,16 @@ def test_one_channel_broadcasts_over_budgets():
     assert solve(SingleUser([[2]], power=[0, 1, 2])).value == pytest.approx(np.log([1, 5, 9]))
 
 
-@pytest.mark.parametrize("problem", [SingleUser(np.zeros((2, 2)), power=1), SingleUser(np.eye(2), power=0)])
+@pytest.mark.parametrize(
+    "problem", [SingleUser(np.zeros((2, 2)), power=1), SingleUser(np.eye(2), power=0)]
+)
 def test_nothing_to_send_is_a_capacity_of_zero(problem):
     for row in certify.compare(problem):
-        assert (row.certificate.verdict, row.certificate.lower, row.certificate.upper) == ("optimal", 0, 0)
+        assert (row.certificate.verdict, row.certificate.lower, row.certificate.upper) == (
+            "optimal",
+            0,
+            0,
+        )
 
 
 def test_the_published_stopping_rules():
@@ -156,7 +182,9 @@ def test_the_published_stopping_rules():
 @pytest.mark.parametrize("shape", [(4, 3), (2, 5)])
 def test_mode_dropping_takes_the_steps_of_the_fixed_point(shape):
     problem = SingleUser(gaussian(3, *shape), antenna_power=0.2)
-    first, second = (solve(problem, m, history=True).history for m in ("fixed-point", "mode-dropping"))
+    first, second = (
+        solve(problem, m, history=True).history for m in ("fixed-point", "mode-dropping")
+    )
     assert first.claim == pytest.approx(second.claim, rel=1e-10)
 
 
@@ -178,7 +206,11 @@ def test_each_kkt_residual_can_fail():
     assert best.certificate.kkt.worst < 1e-5
     assert check(PAPER, 1.1 * best.x).kkt.primal_feasibility == pytest.approx(0.1)
     # At half the power, the gradient is 2/3 where the price is 1/2.
-    half = check(SingleUser(np.eye(2), antenna_power=1), np.diag([0.5, 1]), dual={"antenna_power": [0.5, 0.5]}).kkt
+    half = check(
+        SingleUser(np.eye(2), antenna_power=1),
+        np.diag([0.5, 1]),
+        dual={"antenna_power": [0.5, 0.5]},
+    ).kkt
     assert list(vars(half).values()) == pytest.approx([0, 1 / 3, 1 / 12, 1 / 4])
 
 
@@ -201,4 +233,8 @@ def test_a_twin_that_is_too_large_is_refused_and_skipped():
     problem = SingleUser(gaussian(0, 32, 256), antenna_power=1)
     with pytest.raises(certify.TooLargeError, match=r"about [\d,.]+ GB.*allow_large"):
         solve(problem, "cvxpy")
-    assert [row.status for row in certify.compare(problem, ["auto", "cvxpy"])] == ["solved", "skipped", "skipped"]
+    assert [row.status for row in certify.compare(problem, ["auto", "cvxpy"])] == [
+        "solved",
+        "skipped",
+        "skipped",
+    ]

@@ -7,7 +7,14 @@ from support import gaussian, known, outer, quietly
 import certify
 from baselines import examples, registry
 from certify import Broadcast, SingleUser, solve
-from certify.testing import assert_feasible, assert_near_optimal, assert_optimal, assert_optimal_value, cases, conformance
+from certify.testing import (
+    assert_feasible,
+    assert_near_optimal,
+    assert_optimal,
+    assert_optimal_value,
+    cases,
+    conformance,
+)
 
 LINK = SingleUser(gaussian(0, 3, 3), antenna_power=0.3)
 
@@ -24,7 +31,13 @@ def test_a_failure_names_the_worst_instance_and_how_to_reproduce_it():
     x[1, 2] *= 1.5
     with pytest.raises(AssertionError) as failure:
         assert_optimal(problem, x)
-    for words in ("2 of 6", "worst is [1, 2]", "violated by 50%", "the optimum is in [", "check(problem[1, 2], x[1, 2]"):
+    for words in (
+        "2 of 6",
+        "worst is [1, 2]",
+        "violated by 50%",
+        "the optimum is in [",
+        "check(problem[1, 2], x[1, 2]",
+    ):
         assert words in str(failure.value)
 
 
@@ -51,7 +64,11 @@ def test_a_share_of_the_optimum():
 def test_a_value_alone():
     problem = SingleUser([[1]], power=[1, 3])
     assert_optimal_value(problem, np.log([2, 4]))
-    for value, words in (([1, 2], "in bits"), (np.log([2, 4]) / 2, "factor 1/2"), ([np.log(2), np.nan], r"worst is \[1\]")):
+    for value, words in (
+        ([1, 2], "in bits"),
+        (np.log([2, 4]) / 2, "factor 1/2"),
+        ([np.log(2), np.nan], r"worst is \[1\]"),
+    ):
         with pytest.raises(AssertionError, match=words):
             assert_optimal_value(problem, value)
 
@@ -67,8 +84,14 @@ CELL = Broadcast(gaussian(1, 3, 2, 3), power=10)
 SLIPS = {
     "conjugated channel": (LINK, lambda: solve(changed(LINK, channel=LINK.channel.conj())).x),
     "the transposed channel": (LINK, lambda: solve(changed(LINK, channel=LINK.channel.T)).x),
-    "meets the total of antenna_power": (LINK, lambda: solve(SingleUser(LINK.channel, power=0.9)).x),
-    r"order=\[0, 1, 2\]": (CELL, lambda: solve(changed(CELL, channels=CELL.channels[::-1])).x[::-1]),
+    "meets the total of antenna_power": (
+        LINK,
+        lambda: solve(SingleUser(LINK.channel, power=0.9)).x,
+    ),
+    r"order=\[0, 1, 2\]": (
+        CELL,
+        lambda: solve(changed(CELL, channels=CELL.channels[::-1])).x[::-1],
+    ),
     "noise was ignored": (changed(LINK, noise=0.1), lambda: solve(LINK).x),
     "single precision": (LINK, lambda: (solve(LINK).x * (1 + 1e-5)).astype(np.complex64)),
     "stopped early": (LINK, lambda: solve(LINK).x * (1 - 1e-5)),
@@ -112,7 +135,9 @@ def absolute_rank_cut(problem):
 
 
 def inverts_the_gram_matrix(problem):
-    np.linalg.cholesky(problem.channel.conj().T @ problem.channel - 1e-20 * np.eye(problem.channel.shape[1]))
+    np.linalg.cholesky(
+        problem.channel.conj().T @ problem.channel - 1e-20 * np.eye(problem.channel.shape[1])
+    )
     return solve(problem).x
 
 
@@ -124,27 +149,82 @@ def never_drops_a_channel(problem):
 FAULTS = {  # the family, the budget, the solver, and a kind of case that must catch it
     "even power": ("single-user", "antenna_power", lambda p: np.diag(p.antenna_power), "ordinary"),
     "real part only": ("single-user", "power", lambda p: solve(p).x.real, "ordinary"),
-    "total only": ("single-user", "both", lambda p: solve(changed(p, antenna_power=None)).x, "ordinary"),
+    "total only": (
+        "single-user",
+        "both",
+        lambda p: solve(changed(p, antenna_power=None)).x,
+        "ordinary",
+    ),
     "caps only": ("single-user", "both", lambda p: solve(changed(p, power=None)).x, "ordinary"),
-    "mean budget": ("single-user", "antenna_power", lambda p: solve(changed(p, antenna_power=p.antenna_power.mean())).x, "uneven"),
-    "stops early": ("single-user", "antenna_power", lambda p: quietly(p, "alternating", stop="published").x, "low-snr"),
+    "mean budget": (
+        "single-user",
+        "antenna_power",
+        lambda p: solve(changed(p, antenna_power=p.antenna_power.mean())).x,
+        "uneven",
+    ),
+    "stops early": (
+        "single-user",
+        "antenna_power",
+        lambda p: quietly(p, "alternating", stop="published").x,
+        "low-snr",
+    ),
     "absolute threshold": ("single-user", "power", absolute_rank_cut, "physical-units"),
     "needs full rank": ("single-user", "power", inverts_the_gram_matrix, "rank-deficient"),
-    "ignores weights": ("broadcast", "power", lambda p: solve(changed(p, weights=None)).x, "weighted"),
-    "does not unsort": ("broadcast", "power", lambda p: solve(p).x[np.argsort(p.weights, kind="stable")], "weighted"),
-    "wrong order": ("broadcast", "power", lambda p: {"x": solve(p).x, "order": solve(p).order[::-1]}, "ordinary"),
+    "ignores weights": (
+        "broadcast",
+        "power",
+        lambda p: solve(changed(p, weights=None)).x,
+        "weighted",
+    ),
+    "does not unsort": (
+        "broadcast",
+        "power",
+        lambda p: solve(p).x[np.argsort(p.weights, kind="stable")],
+        "weighted",
+    ),
+    "wrong order": (
+        "broadcast",
+        "power",
+        lambda p: {"x": solve(p).x, "order": solve(p).order[::-1]},
+        "ordinary",
+    ),
     "oscillates": ("broadcast", "power", lambda p: quietly(p, "jindal-original").x, "many-users"),
-    "ignores noise": ("multiple-access", "user_power", lambda p: solve(changed(p, noise=1)).x, "physical-units"),
+    "ignores noise": (
+        "multiple-access",
+        "user_power",
+        lambda p: solve(changed(p, noise=1)).x,
+        "physical-units",
+    ),
     "local": ("interference", None, lambda p: quietly(p, "wmmse").x, "strong-coupling"),
-    "on/off": ("interference", None, lambda p: p.max_power * (solve(p).x > p.max_power / 2), "weak-coupling"),
+    "on/off": (
+        "interference",
+        None,
+        lambda p: p.max_power * (solve(p).x > p.max_power / 2),
+        "weak-coupling",
+    ),
     "ignores limits": ("interference", None, lambda p: solve(changed(p, limits=None)).x, "limits"),
     "negative powers": ("parallel-channels", None, never_drops_a_channel, "low-snr"),
-    "capacity rule": ("sum-mse", None, lambda p: solve(certify.ParallelChannels(p.gains, power=p.power)).x, "ordinary"),
+    "capacity rule": (
+        "sum-mse",
+        None,
+        lambda p: solve(certify.ParallelChannels(p.gains, power=p.power)).x,
+        "ordinary",
+    ),
     "sorted": ("min-power", None, lambda p: np.sort(solve(p).x), "ordinary"),
     "ignores min_snr": ("chernoff-ber", None, lambda p: solve(changed(p, min_snr=0)).x, "limits"),
-    "chernoff": ("average-ber", None, lambda p: solve(certify.ChernoffBer(**p._arguments())).x, "ordinary"),
+    "chernoff": (
+        "average-ber",
+        None,
+        lambda p: solve(certify.ChernoffBer(**p._arguments())).x,
+        "ordinary",
+    ),
     "ignores streams": ("max-mse", None, lambda p: solve(changed(p, streams=None)).x, "uneven"),
-    "max-min": ("harmonic-sinr", None, lambda p: solve(certify.MaxMse(**p._arguments())).x, "ordinary"),
+    "max-min": (
+        "harmonic-sinr",
+        None,
+        lambda p: solve(certify.MaxMse(**p._arguments())).x,
+        "ordinary",
+    ),
 }
 
 

@@ -17,15 +17,32 @@ from certify import Broadcast, Interference, MultipleAccess, SingleUser, check, 
 VERSION_1 = sorted((DATA / "version-1").glob("*.json"))
 TONES = np.abs(gaussian(0, 3, 2, 2)) ** 2
 RICH = [
-    SingleUser(gaussian(0, 2, 3, 2, 3), power=2, limits=(outer(gaussian(1, 2, 3, 1)), 0.1), tone_axis=0),
-    SingleUser(gaussian(0, 2, 3), antenna_power=[1, 0, 2], noise_covariance=outer(gaussian(1, 2, 2))),
+    SingleUser(
+        gaussian(0, 2, 3, 2, 3), power=2, limits=(outer(gaussian(1, 2, 3, 1)), 0.1), tone_axis=0
+    ),
+    SingleUser(
+        gaussian(0, 2, 3), antenna_power=[1, 0, 2], noise_covariance=outer(gaussian(1, 2, 2))
+    ),
     SingleUser(np.zeros((2, 2)), power=1),
-    Broadcast([gaussian(0, 2, 1, 3), gaussian(1, 2, 2, 3)], antenna_power=1, weights=[[1, 2], [2, 0]], noise_covariance=[[[2]], outer(gaussian(2, 2, 2))]),
-    MultipleAccess(gaussian(0, 2, 3, 2, 2), power=2, user_power=[1, 0, 2], weights=[1, 2, 3], tone_axis=0),
+    Broadcast(
+        [gaussian(0, 2, 1, 3), gaussian(1, 2, 2, 3)],
+        antenna_power=1,
+        weights=[[1, 2], [2, 0]],
+        noise_covariance=[[[2]], outer(gaussian(2, 2, 2))],
+    ),
+    MultipleAccess(
+        gaussian(0, 2, 3, 2, 2), power=2, user_power=[1, 0, 2], weights=[1, 2, 3], tone_axis=0
+    ),
     certify.HarmonicSinr([[1, 2, 0], [3]], power=[1, 0], streams=4),
     Interference(TONES, noise=0.1, max_power=1, limits=([1, 2], 1.5), snr_gap=2),
     Interference(TONES * [[1, 0.01], [0.01, 1]], noise=0.1, max_power=1, tone_axis=0),
-    Interference(TONES[:2], noise=0.1, max_power=1, tone_axis=0, intercarrier=0.1 * np.multiply.outer(1 - np.eye(2), np.ones((2, 2)))),
+    Interference(
+        TONES[:2],
+        noise=0.1,
+        max_power=1,
+        tone_axis=0,
+        intercarrier=0.1 * np.multiply.outer(1 - np.eye(2), np.ones((2, 2))),
+    ),
 ]
 
 
@@ -54,8 +71,14 @@ def exact_optima():
     gain = sum(abs(mpmath.mpc(h)) * mpmath.sqrt(p) for h, p in zip(row[0], power, strict=True))
     yield SingleUser(row, antenna_power=power), mpmath.log1p(gain**2)
     yield SingleUser([[3, 0], [0, 2]], power=1e7), mpmath.log(36 * ((10**7 + mp(13) / 36) / 2) ** 2)
-    yield Broadcast([[[2]], [[1]]], power=10, weights=[1, 2]), mpmath.log(3) + 2 * mpmath.log(11 / mp(1.5))
-    yield MultipleAccess([[[2]], [[1]]], user_power=[1, 3], weights=[1, 2]), mpmath.log(2) + 2 * mpmath.log(4)
+    yield (
+        Broadcast([[[2]], [[1]]], power=10, weights=[1, 2]),
+        mpmath.log(3) + 2 * mpmath.log(11 / mp(1.5)),
+    )
+    yield (
+        MultipleAccess([[[2]], [[1]]], user_power=[1, 3], weights=[1, 2]),
+        mpmath.log(2) + 2 * mpmath.log(4),
+    )
     yield certify.ParallelChannels([1, 0.25], power=5), mpmath.log(mp(25) / 4)
     yield certify.SumMse([1, 4], power=1), mp(1)
     yield certify.MinPower([1, 4], total_mse=0.5), mp(13) / 4
@@ -83,11 +106,19 @@ def test_a_true_claim_of_failure_is_accepted_but_not_ok(scale, path):
     certificate.save(path)
     for rigorous in (False, True):
         result = verify(path, rigorous=rigorous)
-        assert (result.accepted, result.ok, result.certificate.verdict) == (True, False, certificate.verdict)
+        assert (result.accepted, result.ok, result.certificate.verdict) == (
+            True,
+            False,
+            certificate.verdict,
+        )
 
 
 def scaled(value, factor):
-    return {k: scaled(v, factor) for k, v in value.items()} if isinstance(value, dict) else (np.array(value) * factor).tolist()
+    return (
+        {k: scaled(v, factor) for k, v in value.items()}
+        if isinstance(value, dict)
+        else (np.array(value) * factor).tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,7 +159,12 @@ def test_a_promoted_verdict_and_a_tampered_tree_are_rejected(path):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"version": 1', '"version": 2', "version 2"), ('"dual"', '"duel"', "lacks dual"), ('"rtol": 1e-06', '"rtol": 5', "rtol"), ("SingleUser", "os", "Unknown problem")],
+    [
+        ('"version": 1', '"version": 2', "version 2"),
+        ('"dual"', '"duel"', "lacks dual"),
+        ('"rtol": 1e-06', '"rtol": 5', "rtol"),
+        ("SingleUser", "os", "Unknown problem"),
+    ],
 )
 def test_a_malformed_file_is_bad_input(old, new, message, path):
     solve(examples.single_user()).certificate.save(path)
@@ -152,7 +188,8 @@ def test_version_1_files_open(file):
 def test_verifying_imports_no_solver():
     script = (
         "import sys, certify, certify._cli; assert all(map(certify.verify, sys.argv[1:]));"
-        "print([m for m in sys.modules if m.startswith(('cvxpy', 'baselines.iterative', 'baselines.conic'))])"
+        "print([m for m in sys.modules if m.startswith(('cvxpy', 'baselines.iterative', "
+        "'baselines.conic'))])"
     )
     assert subprocess.check_output([sys.executable, "-c", script, *VERSION_1], text=True) == "[]\n"
 
@@ -162,3 +199,13 @@ def test_a_proof_states_its_size_limit(path, monkeypatch):
     solve(examples.two_links()).certificate.save(path)
     with pytest.raises(certify.TooLargeError, match="nodes x powers"):
         verify(path, rigorous=True)
+
+
+def test_proofs_of_degenerate_certificates(path):
+    singular = SingleUser([[1, 1]], power=10, limits=(np.ones((2, 2)), 1))
+    for certificate in (
+        solve(MultipleAccess(np.zeros((1, 1, 1)), power=1, noise=3)).certificate,
+        check(singular, np.ones((2, 2)) / 4, dual={"power": 0, "limits": [1]}),
+    ):
+        certificate.save(path)
+        assert verify(path, rigorous=True).ok

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,16 @@ from baselines.proposal import Limits, Proposal, Stop, gather
 from baselines.registry import TWIN_OPTIONS, solver_name
 
 MEMORY_LIMIT = 1e9
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Without CVXPY's warnings: the status says the same, and the certificate whether it
+    matters."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate|.*too many subexpressions")
+        warnings.filterwarnings("ignore", category=RuntimeWarning)
+        yield
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,7 @@ class Twin:
             )
         return settings
 
+    @quiet()
     def run(self, model: Model, outcome: Outcome) -> Answer | None:
         """Solve a model and note how that went. None means that the solver left no answer."""
         program = model.program
@@ -102,10 +113,7 @@ class Twin:
             ]
         for attempt in attempts:
             settings = self._settings() | attempt
-            with contextlib.suppress(cp.SolverError), warnings.catch_warnings():
-                # The status says the same, and the certificate says whether it matters.
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                warnings.filterwarnings("ignore", category=RuntimeWarning)
+            with contextlib.suppress(cp.SolverError):
                 program.solve(solver=self.solver, warm_start=False, **settings)
                 break
         else:
@@ -133,6 +141,7 @@ class Twin:
 
         return self.work_each(size, work, blank)
 
+    @quiet()
     def work_each(self, size: int, work: Callable[[int, Outcome], None], blank: Answer) -> Proposal:
         """Let `work` fill in the outcome of each instance, while there is time."""
         parts = []

@@ -122,6 +122,7 @@ def _budgeted(
 def _targeted(terms: criteria.Power, powers: Array, dual: Arrays) -> tuple[Iterate, Array]:
     miss, spent = terms.mse(powers) - terms.problem.total_mse, terms.value(powers)
     bound = spent + dual["total_mse"] * (miss - 1e-15 * terms.problem.total_mse)
+    bound = np.where(dual["total_mse"] > 0, bound, 0)  # a target that needs no power has no price
     return Iterate({"powers": powers}, np.where(miss <= 0, spent, np.inf), dual, bound), miss <= 0
 
 

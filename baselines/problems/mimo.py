@@ -107,11 +107,19 @@ def _limits(limits: Any, tx: int, alone: bool) -> tuple[Array, Array]:
     matrices = matrices[None] if matrices.ndim == 2 else matrices
     # Rounding leaves no covariance exactly in a null space, so a zero bound cannot be checked.
     bounds = validation.one_each("b of limits", bounds, matrices.shape[-3], "matrix", positive=True)
+    try:
+        shares = matrices / bounds[..., None, None]
+    except ValueError:
+        raise InputError(
+            f"The shapes of A and b of limits do not broadcast: {matrices.shape} and "
+            f"{bounds.shape}."
+        ) from None
+    validation.amounts("A / b of limits", np.abs(shares).max(axis=(-2, -1)))
     if alone:
-        traces = np.trace(matrices, 0, -2, -1).real[..., None, None]
-        together = (matrices / np.where(traces > 0, traces, 1)).sum(axis=-3)
+        together = shares.sum(axis=-3)
         if validation.hermitian("limits", together, tx, ("tx", "tx"))[1] <= 1e-12 * tx:
             raise InputError(
-                "limits leave the power in some direction unbounded; add power or antenna_power."
+                "limits leave the power in some direction unbounded, or nearly so; add power "
+                "or antenna_power."
             )
     return matrices, bounds

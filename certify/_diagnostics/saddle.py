@@ -13,7 +13,14 @@ import numpy as np
 from baselines.cell import Cell, dual_uplink
 from baselines.linalg import ratio, row_power, square, whiten
 from baselines.placement import placements
-from baselines.pricing import budget_rows, join_prices, noise_response, price, start_multipliers
+from baselines.pricing import (
+    budget_rows,
+    join_prices,
+    noise_response,
+    price,
+    probe,
+    start_multipliers,
+)
 from baselines.problems.base import Array, Arrays, Problem, count, flatten
 from baselines.problems.errors import InputError
 from baselines.problems.mimo import Downlink
@@ -42,16 +49,10 @@ class Saddle(Printable):
     uplink_gain_bound: Any
     noise_gain: Any
     noise_gain_bound: Any
-
-    @property
-    def lower(self) -> Any:
-        """No noise holds these covariances below this, so capacity is at least this."""
-        return self.value - self.noise_gain_bound
-
-    @property
-    def upper(self) -> Any:
-        """No covariances earn more under this noise, so capacity is at most this."""
-        return self.value + self.uplink_gain_bound
+    lower: Any
+    """What no noise can hold these covariances below, once they are within the budget."""
+    upper: Any
+    """What no covariances can exceed under this noise. Capacity lies between the two."""
 
     @property
     def ok(self) -> bool:
@@ -98,7 +99,8 @@ def examine(
     if flat.limit_bounds is not None:
         cost = cost + np.vecdot(pair["limits"], flat.limit_bounds)
     spent = row_power(whiten(flat._blocks(), pair["uplink"], power=0.5)).sum(axis=(1, 2, 3))
-    excess = np.maximum(excess, np.where(spent > 0, ratio(spent, cost, np.inf), 0) - 1 - 1e-14)
+    load = np.where(spent > 0, ratio(spent, cost, np.inf), 0)
+    excess = np.maximum(excess, load - 1 - 1e-14)
 
     figures = np.zeros((5, count(problem)))
     responses = _responses(method, Limits(max(rtol / 100, 1e-12)), options)
@@ -116,7 +118,9 @@ def examine(
         [Verdict.INFEASIBLE.value, Verdict.OPTIMAL.value, Verdict.SUBOPTIMAL.value],
         Verdict.INCONCLUSIVE.value,
     )
-    shaped = [unflatten(array, problem.batch_shape) for array in (verdict, *figures)]
+    # The value is concave, so scaling the uplink down by its load keeps that share of it.
+    ends = (value - down_bound - rounding) / np.maximum(load, 1), value + up_bound + rounding
+    shaped = [unflatten(array, problem.batch_shape) for array in (verdict, *figures, *ends)]
     return Saddle(shaped[0] if problem.batch_shape else Verdict(shaped[0]), *shaped[1:])
 
 
@@ -156,8 +160,9 @@ def _gains(
     assert cell.start_prices is not None
     rows, bounds = budget_rows(cell)
     prices = join_prices(cell, cell.start_prices, cell.start_limits)
-    if cell.limits is None and (prices <= 0).any():
-        raise InputError("noise must be positive on every antenna that has a budget and is heard.")
+    probes = probe(cell, np.eye(cell.channel.shape[4]) * np.ones((len(cell), 1, 1)))
+    if (np.linalg.matrix_rank(probes * (prices > 0)[..., None]) < probes.shape[2]).any():
+        raise InputError("noise must be positive definite on the antennas that have a budget.")
     priced = price(cell, prices)
     here = Uplink(priced.channel, weights, factor)
     inner = dual_uplink(priced.channel, weights, cost)

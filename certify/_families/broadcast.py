@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.linalg import gram
+from baselines.linalg import gram, ratio, row_power, whiten
 from baselines.placement import blank, encoding_order, problem_dual, whole_cell
 from baselines.problems.base import Array, Arrays, flatten
 from baselines.problems.errors import InputError
@@ -23,6 +23,7 @@ from certify._families.downlink import (
 from certify._families.mimo import MimoFamily, read_blocks, show, show_covariances, tone_shape
 from certify._families.multi_user import RatesCertificate, RatesSolution, uplink_gradient
 from certify.bounds import broadcast, downlink
+from certify.bounds.evidence import Core
 from certify.bounds.rounding import Enclosure
 
 
@@ -69,6 +70,15 @@ class BroadcastCertificate(RatesCertificate, DownlinkCertificate):
         """The encoding order that goes with `better`."""
         return None if self.better is None else self._shaped(self._evidence.best["order"])
 
+    def _explain(self, i: int) -> str:
+        value, reason = self._evidence.value, super()._explain(i)
+        blurred = (
+            "doubt" in self._evidence.point and value.high[i] - value.low[i] > self._gap[i] / 2
+        )
+        if blurred and self._verdict[i] == "inconclusive":
+            return f"{reason}; at this SNR, covariances may be too coarse, so try precoders"
+        return reason
+
     def _rows(self) -> list[tuple[str, str]]:
         value, gap = np.mean(self.linear_value), np.mean(self.linear_gap)
         linear = f"{value:.7g} nats without dirty-paper coding, at most {gap:.3g} below capacity"
@@ -96,8 +106,12 @@ class BroadcastSolution(RatesSolution):
 
     @functools.cached_property
     def uplink_covariances(self) -> Any:
-        """The dual uplink's covariances, which with `uplink_noise` give the upper bound."""
-        return show_covariances(self.problem, self._evidence.dual["uplink"])
+        """The dual uplink's covariances. With `uplink_noise` they form the saddle point."""
+        flat, dual = self._evidence.problem, self._evidence.dual
+        assert isinstance(flat, Broadcast)
+        spent = row_power(whiten(flat._blocks(), dual["uplink"], power=0.5)).sum(axis=(1, 2, 3))
+        scale = np.sqrt(ratio(noise_roots(flat, dual)[2], spent))  # to spend the budget exactly
+        return show_covariances(self.problem, (dual["uplink"].T * scale).T)
 
     @property
     def uplink_noise(self) -> Any:
@@ -112,7 +126,7 @@ class BroadcastSolution(RatesSolution):
 
 
 class BroadcastFamily(MimoFamily):
-    core = broadcast
+    core = Core.of(broadcast)
     certificate = BroadcastCertificate
     solution = BroadcastSolution
     reading_options = ("precoders", "order")

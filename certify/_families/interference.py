@@ -18,6 +18,7 @@ from certify._display import unflatten
 from certify._families.base import Family, flat_array
 from certify._families.multi_user import RatesCertificate, RatesSolution
 from certify.bounds import interference
+from certify.bounds.evidence import Core
 from certify.bounds.rounding import Enclosure
 
 
@@ -33,7 +34,7 @@ class InterferenceCertificate(RatesCertificate):
 
 
 class InterferenceFamily(Family):
-    core = interference
+    core = Core.of(interference)
     certificate = InterferenceCertificate
     solution = RatesSolution
 

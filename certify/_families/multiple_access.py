@@ -13,6 +13,7 @@ from certify._diagnostics.kkt import cone_residuals, level_spread, unused_budget
 from certify._families.mimo import MimoFamily, read_blocks, show_covariances, tone_shape
 from certify._families.multi_user import RatesCertificate, RatesSolution, uplink_gradient
 from certify.bounds import multiple_access
+from certify.bounds.evidence import Core
 from certify.bounds.rounding import Enclosure
 
 
@@ -48,7 +49,7 @@ class MultipleAccessSolution(RatesSolution):
 
 
 class MultipleAccessFamily(MimoFamily):
-    core = multiple_access
+    core = Core.of(multiple_access)
     certificate = MultipleAccessCertificate
     solution = MultipleAccessSolution
     reading_options = ("precoders",)

@@ -12,10 +12,11 @@ from certify._diagnostics.kkt import cone_residuals
 from certify._families.downlink import DownlinkCertificate, budget_slackness, even_dual, noise_roots
 from certify._families.mimo import MimoFamily, read_blocks, show, tone_shape
 from certify.bounds import single_user
+from certify.bounds.evidence import Core
 
 
 class SingleUserFamily(MimoFamily):
-    core = single_user
+    core = Core.of(single_user)
     certificate = DownlinkCertificate
     reading_options = ("precoders",)
 

@@ -71,8 +71,8 @@ class WaterSolution(Solution):
 class SubchannelFamily(Family):
     solution = WaterSolution
 
-    def __init__(self, core: Core) -> None:
-        self.core = core
+    def __init__(self, bounds: object) -> None:
+        self.core = Core.of(bounds)
 
     def x_shape(self, problem: Subchannels) -> tuple[int, ...]:
         return problem.gains.shape[len(problem.batch_shape) :]

@@ -96,7 +96,8 @@ def _delimiter(lines: list[str]) -> str | None:
     if "," not in last or (re.search(r"\d,\d\S* +[-+(\d]", last) and not re.search(r", ", last)):
         return None
     pairs = [
-        re.fullmatch(r"-?\d+,(\d+)(?:[eE][+-]?\d+)?", line.strip()) for line in lines[1:] or lines
+        re.fullmatch(r"-?\d+,(\d+)(?:[eE][+-]?\d+)?", line.strip())
+        for line in lines[not re.match(r"-?\d", lines[0]) :]
     ]
     if all(pairs) and any(pair and re.match(r"0\d", pair[1]) for pair in pairs):
         return None  # one column with decimal commas: no whole number starts with a zero

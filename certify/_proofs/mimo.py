@@ -115,6 +115,10 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
     if not (live & heard).any():
         return arb(0)
     noise, cost, live = _dual_noise(problem, budgets, dual, live, heard)
+    caps = [cap[0] for cap in (problem.power, problem.antenna_power) if cap is not None]
+    if caps and not balls.positive_definite(noise):  # a trace of a price on each antenna cures it
+        most, trace = real((caps[0] * np.ones(len(live)))[live]), cost * arb(2) ** -46
+        noise, cost = noise + acb_mat(np.diag(trace / most).tolist()), cost + trace * len(most)
     if not balls.positive_definite(noise):
         return UNKNOWN
     channel = channel[..., live]
@@ -174,13 +178,14 @@ def _tangent(
 
     `base` is the uplink's noise on each tone, and `tr(N S)` is a user's power.
     """
-    order = [k for k in np.argsort(weights, kind="stable") if weights[k] > 0]
+    by_weight = [k for k in np.argsort(weights, kind="stable") if weights[k] > 0]
     offset, gains, factor = (
         arb(0),
         np.zeros(len(weights)),
         np.nan_to_num(factor, posinf=0, neginf=0),
     )
     for t, noise in enumerate(base):
+        order = [k for k in by_weight if channel[t, k].any()]
         h = {k: matrix(channel[t, k]) for k in order}
         covariances = {k: _gram(factor[t, k]) for k in order}
         received, total = {}, noise
@@ -194,8 +199,7 @@ def _tangent(
                 inverse += step * received[k].inv(nonstop=True)
             gradient, previous = h[k] * inverse * adjoint(h[k]), weights[k]
             offset -= (gradient * covariances[k]).trace().real
-            if channel[t, k].any():
-                gains[k] = max(gains[k], _top_gain(gradient, units[t][k]))
+            gains[k] = max(gains[k], _top_gain(gradient, units[t][k]))
     return offset, gains
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.multi_user import Broadcast
+from certify.bounds.covariances import blur
 from certify.bounds.downlink import priced_channel, repair, screen
 from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
 from certify.bounds.uplink import senders, tangent
@@ -31,14 +32,18 @@ def rates(problem: Broadcast, point: Arrays, *, dirty_paper: bool = True) -> Enc
     magnitude = np.abs(channel[:, :, served]) @ np.abs(beams)
     relative = slack(rx, tx, len(owner)) * condition[:, None, None]
 
-    own = owner == served[:, None]
+    own = np.arange(users) == served[:, None]
     position = np.argsort(point["order"], axis=1)
-    later = position[:, None, owner] > position[:, served, None]
+    later = position[:, None] > position[:, served, None]
     others = later if dirty_paper else np.broadcast_to(~own, later.shape)
-    full, interference = (
-        log_det(received * mask, relative * norm(magnitude * mask))
-        for mask in ((others | own)[:, None, :, None], others[:, None, :, None])
-    )
+
+    def hearing(heard: Array) -> Enclosure:
+        mask = heard[:, None, :, None, owner]
+        doubt = {"doubt": heard[:, None] @ point["doubt"]} if "doubt" in point else {}
+        error = relative * norm(magnitude * mask)
+        return log_det(received * mask, error, blur(channel[:, :, served], doubt))
+
+    full, interference = hearing(others | own), hearing(others)
     rounding = slack(rx) * full.high
     low = np.maximum(full.low - interference.high - rounding, 0)  # no rate is negative
     high = full.high - interference.low + rounding

@@ -6,18 +6,20 @@ from baselines.problems.base import Array, Arrays
 from certify.bounds.rounding import EPS, slack
 
 
-def factorise(matrix: Array, scale: Array) -> tuple[Array, Arrays]:
-    """A factor of the positive part of `matrix`, and how far `matrix` is from a covariance.
+def factorise(matrix: Array, scale: Array) -> tuple[Arrays, Arrays]:
+    """The point that `matrix` stands for, and how far `matrix` is from a covariance.
 
-    `matrix` is finite, of shape (instances, tones, users, n, n). Entry (i, j) is measured
-    against `sqrt(scale[i] scale[j])`, so that a small budget cannot hide behind a large one.
+    `matrix` is finite, of shape (instances, tones, users, n, n). The point's `factor` gives its
+    positive part to within `+-diag(doubt)`. That doubt is only rounding, but at a very high SNR
+    rounding decides how much interference leaks, so the objective has to allow for it.
+
+    Violations measure entry (i, j) against `sqrt(scale[i] scale[j])`, so that a small budget
+    cannot hide behind a large one.
     """
-    size = matrix.shape[-1]
-    root = np.sqrt(scale)[..., None]
-    scaled = matrix / root / root.mT
-    values, vectors = np.linalg.eigh((scaled + scaled.conj().mT) / 2)
-    largest = np.abs(values).max(axis=-1)
-    rounding = slack(size) * largest
+    size, root = matrix.shape[-1], np.sqrt(scale) * np.ones(matrix.shape[:-1])
+    scaled = _scaled(matrix, root)
+    values = np.linalg.eigvalsh((scaled + scaled.conj().mT) / 2)
+    rounding = slack(size) * np.abs(values).max(axis=-1)
     violations = {
         "hermitian": np.abs(scaled - scaled.conj().mT).max(axis=(-2, -1)) / 2 - rounding,
         "semidefinite": -values[..., 0] - rounding,
@@ -27,6 +29,27 @@ def factorise(matrix: Array, scale: Array) -> tuple[Array, Arrays]:
         name: array.max(axis=1) if array.shape[2] > 1 else array.max(axis=(1, 2))
         for name, array in violations.items()
     }
-    # Below the numerical rank, an eigenvalue is an accident of how the entries were rounded.
-    values = np.where(values > size * EPS * largest[..., None], values, 0)
-    return root * vectors * np.sqrt(values)[..., None, :], violations
+
+    # Against its own diagonal, a small entry keeps all its digits. That scale serves only where
+    # the matrix is nearly semidefinite on it too, or taking the positive part would move it far.
+    matrix = (matrix + matrix.conj().mT) / 2
+    own = np.sqrt(np.abs(np.diagonal(matrix, 0, -2, -1)))
+    bounded = (np.abs(matrix) <= 2 * own[..., :, None] * own[..., None, :]).all(axis=(-2, -1))
+    least = np.linalg.eigvalsh(_scaled(matrix * bounded[..., None, None], own))[..., 0]
+    root = np.where((bounded & (least > -1e-12))[..., None], own, root)
+    values, vectors = np.linalg.eigh(_scaled(matrix, root))
+    largest = np.abs(values).max(axis=-1, keepdims=True)
+    values = np.where(values > size * EPS * largest, values, 0)
+    factor = root[..., None] * vectors * np.sqrt(values)[..., None, :]
+    return {"factor": factor, "doubt": slack(size) * largest * root**2}, violations
+
+
+def _scaled(matrix: Array, root: Array) -> Array:
+    safe = np.where(root > 0, root, 1)
+    result: Array = matrix / safe[..., :, None] / safe[..., None, :]
+    return result
+
+
+def blur(channel: Array, point: Arrays) -> Array | None:
+    """A factor of the received covariance that a point's doubt stands for, if it has any."""
+    return channel * np.sqrt(point["doubt"])[..., None, :] if "doubt" in point else None

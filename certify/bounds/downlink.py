@@ -17,13 +17,25 @@ from certify.bounds.whitening import whiten
 def budgets(problem: Downlink) -> Budgets:
     """The total and the per-antenna budgets."""
     size, *_, tx = problem._blocks().channel.shape
-    ceiling = np.full((size, tx), np.inf)
-    if problem.power is None and problem.antenna_power is None:
-        # The limits add up to tr(M S) <= m, so S[i, i] <= m inv(M)[i, i]; twice that is safe.
-        assert problem.limit_matrices is not None
-        assert problem.limit_bounds is not None
-        shares = problem.limit_matrices / problem.limit_bounds[:, :, None, None]
-        ceiling = 2 * shares.shape[1] * np.abs(_diagonal(np.linalg.inv(shares.sum(axis=1))))
+    diagonal = Budgets(
+        problem.power, problem.antenna_power, "antenna_power", np.full((size, tx), np.inf)
+    )
+    if problem.limit_matrices is None or problem.limit_bounds is None:
+        return diagonal
+    # All budgets add up to tr(M S) <= count, so S[i, i] <= count inv(M)[i, i]; twice that is safe.
+    live, eye = diagonal.reach > 0, np.eye(tx)
+    together = (problem.limit_matrices / problem.limit_bounds[:, :, None, None]).sum(axis=1)
+    together = (
+        together * live[:, None] * live[:, :, None]
+        + eye / np.where(live, diagonal.reach, 1)[:, None]
+    )
+    root = np.sqrt(_diagonal(together))
+    values, vectors = np.linalg.eigh(together / root[:, :, None] / root[:, None, :])
+    values = values - slack(tx) * tx
+    inverse = np.vecdot(np.abs(vectors) ** 2, 1 / np.maximum(values, 1e-100)[:, None]) / root**2
+    ceiling = np.where(
+        values[:, :1] > 0, 2 * (problem.limit_bounds.shape[1] + tx) * inverse, np.inf
+    )
     return Budgets(problem.power, problem.antenna_power, "antenna_power", ceiling)
 
 
@@ -51,7 +63,8 @@ def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Arrays]:
     violations: Arrays = {}
     if "covariance" in point:
         covariance = point.pop("covariance")
-        point["factor"], violations = factorise(covariance, diagonal.scale[:, None, None])
+        factors, violations = factorise(covariance, diagonal.scale[:, None, None])
+        point |= factors
         used = _diagonal(covariance).sum(axis=(1, 2))
     else:
         used = antenna_powers(point["factor"])
@@ -72,7 +85,7 @@ def repair(problem: Downlink, point: Arrays) -> list[Arrays]:
             load, error = limit_loads(problem, shrunk)
             worst = (load + 2 * error).max(axis=1, initial=1)
             shrunk = shrunk / np.sqrt(worst).reshape(-1, 1, 1, 1, 1)
-        repairs.append(point | {"factor": shrunk})
+        repairs.append({"factor": shrunk} | ({"order": point["order"]} if "order" in point else {}))
     return repairs
 
 
@@ -126,11 +139,13 @@ def _inverse_root(
     scaled = np.nan_to_num(unit[:, :, None] * matrix * unit[:, None, :]) * (1 - eye) + eye
     values, vectors = np.linalg.eigh(scaled)
     # What was factored differs from Q by rounding. Charge for that at full power.
+    # Eigenvalues are lifted to stay positive, and that is charged for too.
     wobble = slack(diagonal.size, multiplier.shape[1]) * diagonal.size
+    lift = np.maximum(wobble / 4 - values[:, 0], 0)
     cost = (
         cost
         + np.vecdot(multiplier, problem.limit_bounds)
-        + wobble * np.vecdot(price, diagonal.reach)
+        + (wobble + lift) * np.vecdot(price, diagonal.reach)
     )
     values = np.maximum(values, wobble / 4)
     root = unit[:, :, None] * vectors * np.sqrt(cost[:, None] / values)[:, None, :]

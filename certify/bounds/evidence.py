@@ -1,7 +1,8 @@
 """All that is known about one point of each instance, and the only ways to add to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,17 +10,22 @@ from baselines.problems.base import Array, Arrays, Problem, assemble, take
 from certify.bounds.rounding import Enclosure
 from certify.bounds.verdict import decide
 
-# The square of a larger entry overflows, and no budget comes near it.
-_HUGE = 1e150
+# Beyond these, received powers could overflow. No budget comes near them.
+_HUGE, _HUGE_AMPLITUDE = 1e150, 1e50
 
 
-class Core(Protocol):
-    """A family's module in this package."""
+class Core(NamedTuple):
+    """A family's four functions."""
 
-    def screen(self, problem: Any, candidate: Arrays) -> tuple[Arrays, Arrays]: ...
-    def repair(self, problem: Any, point: Arrays) -> list[Arrays]: ...
-    def objective(self, problem: Any, point: Arrays) -> Enclosure: ...
-    def bound(self, problem: Any, dual: Arrays) -> Array: ...
+    screen: Callable[[Any, Arrays], tuple[Arrays, Arrays]]
+    repair: Callable[[Any, Arrays], list[Arrays]]
+    objective: Callable[[Any, Arrays], Enclosure]
+    bound: Callable[[Any, Arrays], Array]
+
+    @classmethod
+    def of(cls, source: Any) -> Self:
+        """From the module or the object that has them. Unlike a module, this can be pickled."""
+        return cls(source.screen, source.repair, source.objective, source.bound)
 
 
 @dataclass
@@ -61,7 +67,7 @@ class Evidence:
         cleaned, finite = _finite(candidate)
         with np.errstate(over="ignore", invalid="ignore"):
             point, violations = core.screen(problem, cleaned)
-        point, sane = _finite(point, 1e40)
+        point, sane = _finite(point)
         own = _signed_objective(core, problem, point)
         best, repaired = _repaired(core, problem, point)
         value = Enclosure(
@@ -117,10 +123,15 @@ class Evidence:
         return assemble(size, [(np.arange(size), old), (instances[chosen], take(new, chosen))])
 
 
-def _finite(arrays: Arrays, limit: float = _HUGE) -> tuple[Arrays, Array]:
-    """The arrays, zeroed for each instance with an entry that is NaN or beyond the limit."""
+def _finite(arrays: Arrays) -> tuple[Arrays, Array]:
+    """The arrays, zeroed for each instance with an entry that is NaN or huge."""
     good = np.logical_and.reduce(
-        [(np.abs(array) < limit).reshape(len(array), -1).all(axis=1) for array in arrays.values()]
+        [
+            (np.abs(array) < (_HUGE_AMPLITUDE if name == "factor" else _HUGE))
+            .reshape(len(array), -1)
+            .all(axis=1)
+            for name, array in arrays.items()
+        ]
     )
     if good.all():
         return arrays, good

@@ -9,7 +9,7 @@ import numpy as np
 from baselines.problems.base import Array, Arrays
 from baselines.problems.multi_user import MultipleAccess
 from certify.bounds.budgets import Budgets
-from certify.bounds.covariances import factorise
+from certify.bounds.covariances import blur, factorise
 from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
 from certify.bounds.uplink import levels, senders, tangent
 from certify.bounds.whitening import whiten
@@ -32,9 +32,9 @@ def screen(problem: MultipleAccess, candidate: Arrays) -> tuple[Arrays, Arrays]:
     limits = budgets(problem)
     if "factor" in candidate:
         return candidate, limits.violations(user_powers(candidate["factor"]))
-    factor, violations = factorise(candidate["covariance"], limits.scale[:, None, :, None])
+    point, violations = factorise(candidate["covariance"], limits.scale[:, None, :, None])
     used = np.trace(candidate["covariance"], 0, -2, -1).real.sum(axis=1)
-    return {"factor": factor}, violations | limits.violations(used)
+    return point, violations | limits.violations(used)
 
 
 def repair(problem: MultipleAccess, point: Arrays) -> list[Arrays]:
@@ -49,15 +49,21 @@ def sum_rates(problem: MultipleAccess, point: Arrays, groups: list[Array]) -> En
     channel, condition = whiten(problem._blocks())
     size, tones, _, rx, tx = channel.shape
     sending = np.union1d(senders(point["factor"]), [0])
+    blurred = blur(channel, point)
     channel, factor = channel[:, :, sending], point["factor"][:, :, sending]
     received, sizes = (channel @ factor).mT, norm(np.abs(channel) @ np.abs(factor))
     relative = slack(rx, tx, len(sending) * factor.shape[4]) * condition[:, None]
+
+    def stacked(blocks: Array, members: Array) -> Array:
+        return (blocks * members[:, None, :, None, None]).reshape(size, tones, -1, rx).mT
+
     rates = [
         log_det(
-            (received * members[..., None, None]).reshape(size, tones, -1, rx),
-            relative * np.linalg.norm(sizes * members, axis=2),
+            stacked(received, group[:, sending]),
+            relative * np.linalg.norm(sizes * group[:, None, sending], axis=2),
+            None if blurred is None else stacked(blurred.mT, group),
         )
-        for members in (group[:, None, sending] for group in groups)
+        for group in groups
     ]
     return Enclosure(*np.stack(rates, axis=-1))
 

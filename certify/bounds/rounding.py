@@ -34,11 +34,19 @@ def norm(matrix: Array) -> Array:
     return result
 
 
-def log_det(product: Array, error: Array) -> Enclosure:
+def log_det(product: Array, error: Array, blur: Array | None = None) -> Enclosure:
     """`log|I + M M'|`, for a matrix `M` that is known to within `error` in norm.
 
-    Forming `I + M M'` would lose the digits that matter at very low and very high SNR.
+    Forming `I + M M'` would lose the digits that matter at very low and very high SNR. With
+    `blur`, `M M'` itself is only known to within `+-blur blur'`.
     """
+    if blur is not None:
+        low, value, _ = log_det(product, error)
+        wider = log_det(np.concatenate([product, blur], axis=-1), error)
+        # If adding the blur gains sum log(1 + e), taking it away loses at most -log(1 - sum e).
+        share = np.expm1(np.clip(wider.value - value, 0, 1))
+        low = np.maximum(low + np.log1p(-np.minimum(share, 0.5)), 0) * (share < 0.5)
+        return Enclosure(low, value, wider.high)
     values, error = np.linalg.svd(product, compute_uv=False), error[..., None]
     ends = np.array([np.maximum(values - error, 0), values, values + error])
     low, value, high = np.log1p(ends**2).sum(axis=-1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
+from certify.bounds.covariances import blur
 from certify.bounds.downlink import priced_channel, repair, screen
 from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
 from certify.bounds.subchannels import capacity_dual
@@ -17,7 +18,8 @@ def objective(problem: SingleUser, point: Arrays) -> Enclosure:
     channel, condition = whiten(problem._blocks())
     factor = point["factor"]
     relative = slack(*channel.shape[3:], factor.shape[4]) * condition[:, None, None]
-    return total(log_det(channel @ factor, relative * norm(np.abs(channel) @ np.abs(factor))))
+    error = relative * norm(np.abs(channel) @ np.abs(factor))
+    return total(log_det(channel @ factor, error, blur(channel, point)))
 
 
 def bound(problem: SingleUser, dual: Arrays) -> Array:

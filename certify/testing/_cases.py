@@ -73,6 +73,7 @@ def _multi_user(draw: Draw, uplink: bool) -> Iterator[Recipe]:
     yield case("weighted", "unsorted", draw(3, 2, 4), weights=[2, 0.5, 1])
     yield case("weighted", "tied", draw(4, 1, 3), weights=[2, 1, 2, 1])
     yield case("many-users", "ten", draw(10, 4, 4))
+    yield case("many-users", "oscillating", rayleigh((10, 4, 4), 0))  # for plain water-filling
     yield case("many-users", "thirty", draw(30, 1, 4))
     yield case("low-snr", "weighted", draw(3, 2, 4), 1e-3, weights=[1, 1.5, 0.7])
     yield case("high-snr", "weighted", draw(3, 2, 4), 1e6, weights=[1, 1.5, 0.7])
