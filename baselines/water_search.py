@@ -89,6 +89,9 @@ def many_levels(basin: Basin, f: Constraint, g: Constraint) -> tuple[Array, Arra
         # No double lies between the two values of t, so the powers are shared out between them.
         share = np.where(short < 0, short / (short - over), 0)[..., None]
         levels = np.where(np.isfinite(lower), lower + share * (higher - lower), lower)
+        high = np.where(
+            short < 0, high, f(few, lower).min(axis=-1)
+        )  # with no power, any lower t fits
     return few + share[..., None] * (many - few), levels, high
 
 

@@ -103,27 +103,25 @@ def _prover() -> Any:
 
 
 def _objections(saved: Saved, derived: Certificate) -> list[str]:
-    """A claim may be weaker than what is derived. It may be stronger by rounding alone, which
-    differs from machine to machine: the width of the objective's enclosure, and twelve digits."""
+    """A claim may be weaker than what is derived, and a bound of null claims nothing.
+
+    Machines round differently, so each figure may differ from its derivation in the eleventh digit.
+    """
     claims = {name: np.ravel(claim) for name, claim in saved.claims.items()}
-    enclosure = derived._evidence.value
-    with np.errstate(invalid="ignore"):
-        width = np.where(derived._evidence.excess > 0, 0, enclosure.high - enclosure.low)
-        rounding = np.nan_to_num(2 * width + 1e-12 * np.abs(derived._evidence.lower), posinf=0)
-        same_value = np.abs(claims["value"] - derived._value) <= rounding + 1e-12 * np.abs(
-            derived._value
-        )
+
+    def differs(name: str, figure: Array) -> Array:
+        result: Array = ~np.isclose(claims[name], figure, rtol=1e-10, atol=0, equal_nan=True)
+        return result
+
+    verdict, value, lower, upper = derived._verdict, derived._value, derived._lower, derived._upper
     wrong: dict[str, tuple[Array, Array]] = {
         "verdict": (
-            (claims["verdict"] != derived._verdict) & (claims["verdict"] != Verdict.INCONCLUSIVE),
-            derived._verdict,
+            (claims["verdict"] != verdict) & (claims["verdict"] != Verdict.INCONCLUSIVE),
+            verdict,
         ),
-        "value": (
-            ~(same_value | (np.isnan(claims["value"]) & ~np.isfinite(derived._value))),
-            derived._value,
-        ),
-        "lower": (claims["lower"] > derived._lower + rounding, derived._lower),
-        "upper": (claims["upper"] < derived._upper - rounding, derived._upper),
+        "value": (differs("value", np.where(np.isfinite(value), value, np.nan)), value),
+        "lower": ((claims["lower"] > lower) & differs("lower", lower), lower),
+        "upper": ((claims["upper"] < upper) & differs("upper", upper), upper),
     }
     objections = []
     for name, (bad, truth) in wrong.items():

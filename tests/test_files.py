@@ -25,7 +25,7 @@ TEXTS = {
     "display": "   1 + 2i   -0.5   0 + 3e-7i\n\n   2.25   1000 - 1i   0\n",
     "decimal commas": "1+2i;-0,5;3E-07i\r\n2,25;1000-1i;0\r\n;;\r\n",
     "tabs": "1+2J\t\u22120,5\t3e-7j\n2,25\t1000-1j\t0",
-    "title and header": "Measured channel, run 3\n\ntx 1,tx 2,tx 3\n1+2j, -0.5, 3e-7j\n2.25, 1000-1j, 0,\n",
+    "title and header": "Channel, run 3\n\ntx 1,tx 2,tx 3\n1+2j, -0.5, 3e-7j\n2.25, 1000-1j, 0,\n",
     "pandas": ",0,1,2\n0,(1+2j),(-0.5+0j),3e-07j\n1,(2.25+0j),(1000-1j),0j\n",
     "labels": 'name,a,b,c\nrx1,"1+2i",-0.5,3e-7i\nrx2,2.25,1000-1i,0\n',
     "comments": "sep=;\n# made by hand\n1+2i;-0.5;3e-7i\n% more\n2.25;1000-1i;0\n",
@@ -144,7 +144,7 @@ def test_matlab_cells_structs_integers_and_sparse(tmp_path):
         InputError, match=r"several variables.*users \(a cell of 2\), data.H \(2, 3\)"
     ):
         read_array(path)
-    with pytest.raises(InputError, match="no numeric variable 'G'.*data.H"):
+    with pytest.raises(InputError, match=r"no numeric variable 'G'.*data.H"):
         read_array(path, "G")
 
 

@@ -62,6 +62,8 @@ BAD_INPUT = {
     ),
     "gain is 0": lambda: certify.AverageBer([1, 0], power=1, min_snr=0.1),
     "streams must be whole": lambda: certify.MaxMse(H, power=1, streams=1),
+    "to 1e9": lambda: certify.MaxMse(H, power=1, streams=1e16),
+    "beyond the carriers'": lambda: check(certify.MaxMse([[1, 2], [1]], power=1), np.ones((2, 2))),
     "gains must be square": lambda: Interference(np.ones((2, 3)), noise=1, max_power=1),
     "gains must be zero or more": lambda: Interference(-H, noise=1, max_power=1),
     "A of limits must be zero or more": lambda: Interference(

@@ -181,7 +181,7 @@ def test_there_is_a_version_1_file_for_every_problem():
 def test_version_1_files_open(file):
     result = verify(file, rigorous=True)
     assert result.ok
-    case = [case for case in known() if type(case.problem) is type(result.certificate.problem)][0]
+    case = known(type(result.certificate.problem).__name__)[0]
     case.assert_inside(result.certificate)
 
 
@@ -206,6 +206,23 @@ def test_proofs_of_degenerate_certificates(path):
     for certificate in (
         solve(MultipleAccess(np.zeros((1, 1, 1)), power=1, noise=3)).certificate,
         check(singular, np.ones((2, 2)) / 4, dual={"power": 0, "limits": [1]}),
+        solve(certify.ChernoffBer([3, 3, 3], power=1, min_snr=1)).certificate,
+        solve(certify.ParallelChannels([1e-45, 2e-45], power=1e45)).certificate,
     ):
         certificate.save(path)
         assert verify(path, rigorous=True).ok
+
+
+def test_a_bad_point_buys_no_room_for_a_false_bound(path):
+    check(certify.MinPower([1, 2], total_mse=1), [1e15, 1e15], hint=None).save(path)
+    document = json.loads(path.read_text())
+    document["claims"]["lower"] = 1000
+    path.write_text(json.dumps(document))
+    assert "claims lower" in verify(path).objections[0]
+
+
+@pytest.mark.parametrize("cls", [certify.MaxMse, certify.HarmonicSinr])
+@pytest.mark.parametrize("x", [[[0], [0]], [[1], [1e-160]]])
+def test_proofs_accept_what_is_true_of_a_useless_point(cls, x, path):
+    check(cls([[1], [2]], power=100), x, hint=None).save(path)
+    assert verify(path, rigorous=True).accepted

@@ -154,9 +154,9 @@ class Carriers(Budgeted):
         counts = least
         if streams is not None:
             counts = validation.one_each("streams", streams, len(modes), "carrier")
-            enough = (counts >= least) & (counts == counts.round())
+            enough = (counts >= least) & (counts == counts.round()) & (counts <= 1e9)
             validation.require(
-                "streams", counts, enough, "whole, and at least the carrier's number of gains"
+                "streams", counts, enough, "whole, from the carrier's number of gains to 1e9"
             )
         power = validation.amounts("power", power)
         self._freeze(self._carrier_axes, gains=padded, power=power, streams=counts, modes=modes)

@@ -11,6 +11,7 @@ from baselines.problems import validation
 from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import InputError
 from baselines.problems.subchannels import Carriers, MinPower, Subchannels
+from certify._certificate import Certificate
 from certify._display import unflatten
 from certify._families.base import Family, Shape, flat_array
 from certify._solution import Solution
@@ -23,6 +24,16 @@ def _show(problem: Subchannels, array: Array) -> Any:
     if isinstance(problem, Carriers) and len(set(problem.modes)) > 1:
         return [shaped[..., k, :size] for k, size in enumerate(problem.modes)]
     return shaped
+
+
+class WaterCertificate(Certificate):
+    """It says when an error rate is too small for a relative tolerance."""
+
+    def _explain(self, i: int) -> str:
+        reason = super()._explain(i)
+        if self._verdict[i] == "inconclusive" and self._upper[i] < 1e-290:
+            return f"{reason}; the value underflows, so only an atol such as 1e-290 can be met"
+        return reason
 
 
 class WaterSolution(Solution):
@@ -69,6 +80,7 @@ class WaterSolution(Solution):
 
 
 class SubchannelFamily(Family):
+    certificate = WaterCertificate
     solution = WaterSolution
 
     def __init__(self, bounds: object) -> None:
@@ -84,7 +96,13 @@ class SubchannelFamily(Family):
                 raise InputError(
                     f"x has carriers of {sizes} modes; the gains have {problem.modes}."
                 )
-        return {"powers": flat_array(problem, "x", x, self.x_shape(problem), real=True)}
+        powers = flat_array(problem, "x", x, self.x_shape(problem), real=True)
+        if (
+            isinstance(problem, Carriers)
+            and powers[:, np.arange(powers.shape[2]) >= np.c_[list(problem.modes)]].any()
+        ):
+            raise InputError(f"x has entries beyond the carriers' {problem.modes} modes.")
+        return {"powers": powers}
 
     def present(self, problem: Subchannels, point: Arrays) -> Any:
         return _show(problem, point["powers"])

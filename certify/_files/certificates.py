@@ -74,7 +74,12 @@ def _encode(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _encode_partition(tree: Partition) -> dict[str, Any]:
-    arrays = {name: getattr(tree, name).astype(dtype) for name, dtype in _PARTITION_TYPES.items()}
+    with np.errstate(
+        over="ignore"
+    ):  # an infinite multiplier counts as zero, which is still a bound
+        arrays = {
+            name: getattr(tree, name).astype(dtype) for name, dtype in _PARTITION_TYPES.items()
+        }
     return {
         name: {"shape": a.shape, "base64": base64.b64encode(a.tobytes()).decode()}
         for name, a in arrays.items()

@@ -23,6 +23,10 @@ _PLAIN = str.maketrans(
 # MATLAB prints "1 + 2i". The spaces on both sides tell it from the two entries "1 +2i".
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
 
+# How spreadsheets and people mark a value that is missing. Such a cell is damaged data, not a
+# label.
+_MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{3,}(?=[,;\t]|$)|(?i:n/?a|null|none)\b")
+
 Row = tuple[int, list[str]]
 
 
@@ -62,7 +66,7 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Node:
     lines = [
         (count, _SPACED_COMPLEX.sub(r"\1", line))
         for count, line in enumerate(decode(path).translate(_PLAIN).splitlines(), 1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%"))
+        if line.strip(' \t,;"') and not _is_comment(line.lstrip())
     ]
     if not lines:
         raise InputError("it holds no numbers.")
@@ -85,20 +89,26 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Node:
     return stored(array if array.imag.any() else array.real)
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%")) and not (_MISSING.match(line) and line.strip("#"))
+
+
+def _is_label(cell: str) -> bool:
+    return number(cell) is None and not re.match(r"[-+(.]?\d", cell) and not _MISSING.match(cell)
+
+
 def _delimiter(lines: list[str]) -> str | None:
     """Told from the last line, which is data. None stands for spaces."""
-    last = re.sub(r'"[^"]*"', "0", lines[-1]).strip(" ")
+    last = re.sub(r'"[^"]*"', "0", lines[-1]).strip()
+    if re.fullmatch(r"[^ .;]+;", last):  # one column, closed by its delimiter
+        return ";"
     for delimiter in ";\t|":
-        if delimiter in last.strip("\t").removesuffix(";") or (
-            delimiter == ";" and last.count(";") == 1 and "." not in last and " " not in last
-        ):
+        if delimiter in last.removesuffix(";"):
             return delimiter
-    if "," not in last or (re.search(r"\d,\d\S* +[-+(\d]", last) and not re.search(r", ", last)):
+    if "," not in last or (re.search(r"\d,\d\S* +[-+(\d]", last) and ", " not in last):
         return None
-    pairs = [
-        re.fullmatch(r"-?\d+,(\d+)(?:[eE][+-]?\d+)?", line.strip())
-        for line in lines[not re.match(r"-?\d", lines[0]) :]
-    ]
+    data = [line.strip() for line in lines if not _is_label(line.strip())]
+    pairs = [re.fullmatch(r"-?\d+,(\d+)(?:[eE][+-]?\d+)?", line) for line in data]
     if all(pairs) and any(pair and re.match(r"0\d", pair[1]) for pair in pairs):
         return None  # one column with decimal commas: no whole number starts with a zero
     return ","

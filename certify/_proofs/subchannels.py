@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from baselines.problems import subchannels as problems
 from baselines.problems.base import Arrays
 from certify._proofs.balls import UNKNOWN, largest, real
 from certify.bounds.budgets import admissible
+from certify.bounds.mse import in_range
 
 
 def _gains(problem: Any) -> Any:
@@ -28,7 +29,8 @@ def _mean_mse(problem: problems.Carriers, sums: Any) -> Any:
 def _harmonic(problem: problems.Carriers, snr: Any) -> arb:
     if not all(any(s > 0 for s in carrier) for carrier in snr):
         return arb(0)
-    return len(snr) / sum(m / (1 - m) for m in _mean_mse(problem, _mse(snr)))
+    qualities = (snr / (1 + snr)).sum(axis=1) / real(problem.streams[0])
+    return len(snr) / (_mean_mse(problem, _mse(snr)) / qualities).sum()
 
 
 def _chernoff(snr: arb) -> arb:
@@ -69,11 +71,27 @@ def attained(problem: problems.Subchannels, point: Arrays) -> arb:
         )
     above = np.frompyfunc(lambda ball: ball.max(0), 1, 1)(powers - minimum)
     spare = real(problem.power[0]) - minimum.sum()
+    if not spare > 0:  # a budget that the minimum SNRs use up takes exact arithmetic
+        spare = arb(_exact_spare(problem))
     if not spare >= 0:
         return UNKNOWN
     scale = spare / spare.max(above.sum()) if spare > 0 else 0
     objective: Callable[[Any, Any], arb] = _lookup(_OBJECTIVES, problem)
     return objective(problem, gains * (minimum + above * scale))
+
+
+def _exact_spare(problem: problems.Budgeted) -> fmpq:
+    def exact(value: float) -> fmpq:
+        return fmpq(*float(value).as_integer_ratio())
+
+    pairs = (
+        zip(problem.min_snr[0], problem.gains[0], strict=True)
+        if isinstance(problem, problems.Ber)
+        else ()
+    )
+    return exact(problem.power[0]) - sum(
+        exact(least) / exact(gain) for least, gain in pairs if least
+    )
 
 
 def _mse_dual(gains: Any, weight: arb, price: arb) -> arb:
@@ -114,6 +132,11 @@ def _weighted_carriers(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
     return total
 
 
+def _worst_mse_bound(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
+    weight = dual["carriers"].sum()
+    return (_weighted_carriers(problem, gains, dual) / weight).max(0) if weight > 0 else arb(0)
+
+
 def _harmonic_bound(problem: Any, gains: Any, dual: dict[str, Any]) -> arb:
     if problem.power[0] == 0 or not problem.gains[0].any(axis=1).all():
         return arb(0)
@@ -134,13 +157,16 @@ _BOUNDS: dict[type, Callable[[Any, Any, dict[str, Any]], arb]] = {
     problems.AverageBer: _ber(
         _exact_ber, lambda worth: (2 * worth * worth / arb.pi()).lambertw() / 2
     ),
-    problems.MaxMse: lambda p, g, d: _weighted_carriers(p, g, d) / d["carriers"].sum(),
+    problems.MaxMse: _worst_mse_bound,
     problems.HarmonicSinr: _harmonic_bound,
 }
 
 
 def bound(problem: problems.Subchannels, dual: Arrays) -> arb:
     """The Lagrange dual function."""
-    multipliers = {name: real(admissible(array[0])) for name, array in dual.items()}
+    clean = (
+        admissible if isinstance(problem, problems.ParallelChannels | problems.Ber) else in_range
+    )
+    multipliers = {name: real(clean(array[0])) for name, array in dual.items()}
     function: Callable[..., arb] = _lookup(_BOUNDS, problem)
     return function(problem, _gains(problem), multipliers)

@@ -83,7 +83,8 @@ def objective(problem: Interference, point: Arrays) -> Enclosure:
 
 def bound(problem: Interference, dual: Arrays) -> Array:
     """The largest bound on any leaf, or infinity if the partition does not hold up."""
-    return np.array([_bound(problem, i, tree) for i, tree in enumerate(dual["partition"])])
+    with np.errstate(all="ignore"):
+        return np.array([_bound(problem, i, tree) for i, tree in enumerate(dual["partition"])])
 
 
 def _bound(problem: Interference, i: int, tree: Any) -> float:

@@ -55,7 +55,7 @@ def mse_dual(gains: Array, weight: Array, price: Array) -> Split:
     return _split(r > 0.5, r * (2 - r), (1 - r) ** 2)
 
 
-def _multiplier(value: Array) -> Array:
+def in_range(value: Array) -> Array:
     """Zero outside a range in which nothing here can underflow or overflow."""
     value = admissible(value)
     return np.where((value > 1e-200) & (value < 1e200), value, 0)
@@ -68,7 +68,7 @@ class SumMse(Budget):
         return around(add(1 / (1 + problem.gains * point["powers"])))
 
     def bound(self, problem: Budgeted, dual: Arrays) -> Array:
-        price = _multiplier(dual["power"])
+        price = in_range(dual["power"])
         terms = mse_dual(problem.gains, np.ones(len(price)), price).less(0).low
         result: Array = terms * (1 - EPS) - price * problem.power * (1 + 2 * EPS)
         return result
@@ -107,7 +107,7 @@ class LeastPower:
         return around(add(point["powers"]))
 
     def bound(self, problem: MinPower, dual: Arrays) -> Array:
-        weight = _multiplier(dual["total_mse"])
+        weight = in_range(dual["total_mse"])
         miss = mse_dual(problem.gains, weight, np.ones(len(weight))).less(problem.total_mse).low
         result: Array = np.maximum(weight * miss * (1 - EPS), 0)  # no power is negative
         return result
@@ -115,7 +115,7 @@ class LeastPower:
 
 def _carrier_dual(problem: Carriers, dual: Arrays) -> tuple[Array, Split, Array]:
     """The carriers' weights, the dual of each one's summed MSE, and the cost of the budget."""
-    weights, price = _multiplier(dual["carriers"]), _multiplier(dual["power"])
+    weights, price = in_range(dual["carriers"]), in_range(dual["power"])
     terms = mse_dual(problem.gains, weights / problem.streams, price[:, None])
     return weights, _with_lost_streams(problem, terms), price * problem.power * (1 + 2 * EPS)
 
@@ -146,7 +146,7 @@ class HarmonicSinr(Budget):
 
     def objective(self, problem: Carriers, point: Arrays) -> Enclosure:
         sums = _with_lost_streams(problem, mse(problem.gains, point["powers"]))
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             inverse = add(sums.less(0).value / np.abs(sums.less(problem.streams).value))
         value = len(problem.modes) / inverse
         return Enclosure(value * (1 - 8 * ROUNDING), value, value * (1 + 8 * ROUNDING))
