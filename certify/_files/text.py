@@ -129,18 +129,20 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 def _body(rows: list[Row]) -> list[Row]:
     """The rows of data. A row that could be damaged data is kept, so that it is reported."""
     width = len(rows[-1][1])
-    labelled = width > 1 and number(rows[-1][1][0]) is None and number(rows[-1][1][1]) is not None
+    numbered = [str(column) for column in range(width)]
     while len(rows) > 1:
-        cells = rows[0][1]
-        numeric = [number(cell) is not None for cell in cells]
-        if not cells[0] and len(cells) == width and rows[-1][1][0]:  # above an index column
+        first, *others = cells = rows[0][1]
+        named = others == numbered[:-1] or all(map(_is_label, others))
+        if not first and named and len(cells) == width:  # the header above an index column
             return [(count, cells[1:]) for count, cells in rows[1:]]
-        if any(numeric) and (numeric[0] or len(cells) == width):
+        header = all(number(cell) is None for cell in cells) and _is_label(first)
+        title = first and _is_label(first) and len(cells) != width
+        if not (header or title):
             break
         rows = rows[1:]
-    if labelled and all(number(cells[0]) is None for _, cells in rows):
+    if width > 1 and all(cells[0] and _is_label(cells[0]) for _, cells in rows):
         rows = [(count, cells[1:]) for count, cells in rows]
-    counting = rows[0][1] == [str(column) for column in range(width)]
+    counting = rows[0][1] == numbered
     if (
         counting
         and width > 1
