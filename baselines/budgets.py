@@ -90,7 +90,7 @@ class Budgets:
 
     def fit(self, used: Array) -> Array:
         """Amplitude factors that turn the powers `used` into `stretch(used)`."""
-        return np.sqrt(ratio(self.stretch(used), used))
+        return np.sqrt(ratio(self.stretch(used) if self.shared else self.caps, used))
 
     def top_up(self, floors: Array, share: Array) -> Array:
         """Water levels `floors + share * caps`, the highest cut until `share * total` is added."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from baselines.linalg import ratio
+from baselines.linalg import ratio, short_sum
 from baselines.problems import subchannels as problems
 from baselines.problems.base import Array, Arrays
 from baselines.registry import problem_class
@@ -231,14 +231,14 @@ class CarrierMse(Mse):
     def quality(self, powers: Array) -> Array:
         """`1 - m_k`."""
         snr = self.gains * powers
-        result: Array = (snr / (1 + snr)).sum(axis=-1) / self.problem.streams
+        result: Array = short_sum(snr / (1 + snr)) / self.problem.streams
         return result
 
     def mean_mse(self, powers: Array) -> Array:
         """`m_k`."""
         live = self.gains > 0
-        own = (live / (1 + self.gains * powers)).sum(axis=-1)
-        result: Array = (self.problem.streams - live.sum(axis=-1) + own) / self.problem.streams
+        own = short_sum(live / (1 + self.gains * powers))
+        result: Array = (self.problem.streams - short_sum(live) + own) / self.problem.streams
         return result
 
     def levels(self, powers: Array, dual: Arrays) -> Array:
@@ -262,7 +262,7 @@ class WorstMse(CarrierMse):
 
     def dual(self, level: Array) -> Arrays:
         """A carrier without any gain is the worst whatever the power, and takes all the weight."""
-        dead = ~self.gains.any(axis=-1)
+        dead = short_sum(self.gains) == 0
         hopeless = dead.any(axis=1)
         weights = np.where(
             hopeless[:, None], dead, self.problem.streams * np.where(dead, 1, level) ** 2

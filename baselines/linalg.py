@@ -84,6 +84,12 @@ def per_instance(values: Array, like: Array) -> Array:
     return values.reshape(-1, *(1,) * (like.ndim - 1))
 
 
+def short_sum(terms: Array) -> Array:
+    """The sum over the last axis. For many short rows, a product is several times faster."""
+    result: Array = terms @ np.ones(terms.shape[-1])
+    return result
+
+
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
     """`numerator / denominator` where the denominator is positive, and `otherwise` elsewhere."""
     positive = denominator > 0

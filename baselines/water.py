@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.linalg import ratio
+from baselines.linalg import ratio, short_sum
 from baselines.problems.base import Array
 
 Widths = Array | Callable[[Array], Array] | None
@@ -65,10 +65,9 @@ class Basin:
         given and the smaller one is used.
         """
         shallow, (reached, left, finite, sums) = covered < exposed, self._coverage
-        flooded = np.where(
-            shallow[..., None], reached < covered[..., None], left > exposed[..., None]
-        )
-        last = flooded.sum(axis=-1)
+        last = np.where(
+            shallow, short_sum(reached < covered[..., None]), short_sum(left > exposed[..., None])
+        ).astype(int)
         top, count = self.at(self.steps, last), last + 1
         depth = np.where(
             shallow,
@@ -84,7 +83,7 @@ class Basin:
         reached."""
         finite, sums = np.isfinite(self.steps).sum(axis=-1), self.steps.cumsum(axis=-1)
         left = sums / self.steps + (finite[..., None] - self.surface)
-        return (self.volume / self.steps)[..., 1:], left[..., 1:], finite, sums
+        return self.volume[..., 1:] / self.steps[..., 1:], left[..., 1:].copy(), finite, sums
 
     def fill(self, last: Array, depth: Array) -> tuple[Array, Array]:
         """The powers and the level. If every floor is infinite, so is the level."""
@@ -127,6 +126,9 @@ def spend(
             spent = powers.sum(axis=axes)
             miss = np.log(spent / budget)
             met = (np.abs(miss) <= 1e-13) | (budget == 0)
+            if met.all():
+                low = high = parameter
+                break
             low = np.where(met | (miss < 0), parameter, low)
             high = np.where(met | ~(miss < 0), parameter, high)
             if (high - low <= 5e-16 * np.maximum(np.abs(parameter), 1)).all():

@@ -83,10 +83,10 @@ class Certificate(Rated):
         verdict = self._shaped(self._verdict)
         return verdict if self.problem.batch_shape else Verdict(verdict)
 
-    @property
+    @functools.cached_property
     def ok(self) -> bool:
         """Whether every instance is certified optimal."""
-        return bool((self._verdict == Verdict.OPTIMAL).all())
+        return bool((self._verdict == Verdict.OPTIMAL.value).all())
 
     def __bool__(self) -> bool:
         """The same as `ok`, so that `assert certify.check(...)` cannot pass by accident."""

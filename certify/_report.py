@@ -23,7 +23,8 @@ body { padding: 0 1rem; color: #1a1a1a; background: white }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
 div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: 0.15rem 0.9rem 0.15rem 0.3rem; white-space: nowrap }
+th, td { padding: 0.15rem 0.9rem 0.15rem 0.3rem }
+td { white-space: nowrap }
 th { border-bottom: 2px solid #555 }
 tr:nth-child(even) { background: #f3f3f3 }
 table ~ p { margin: 0.2rem 0; color: #555; font-size: 13px }

@@ -41,7 +41,8 @@ def _styles(every: float = 0.12) -> Iterator[dict[str, Any]]:
             "color": colour,
             "linestyle": line,
             "marker": marker,
-            "markersize": 4,
+            "markersize": 5,
+            "fillstyle": "none",
             "markevery": every,
         }
 
@@ -126,13 +127,20 @@ def region(result: Region, ax: Axes | None = None) -> Axes:
         *result.outer.T,
         color="black",
         linestyle=":",
-        label=f"outer bound, within {100 * result.gap:.2g}%",
+        label=f"outer bound (+{100 * result.gap:.2g}%)",
     )
     if result.zero_forcing is not None:
         ax.plot(*result.zero_forcing.T, color=_RED, linestyle="--", label="zero forcing")
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
-    ax.legend(loc="lower left")
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+    )
     return ax
 
 

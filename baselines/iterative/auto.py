@@ -38,8 +38,11 @@ def single_user(problem: SingleUser, limits: Limits, *, start: Arrays | None = N
         if newton.objection(problem) is not None:
             return robust(link, limits)
         steps = min(limits.max_iter or _NEWTON_STEPS, _NEWTON_STEPS)
-        first = drive(newton.steps(link), replace(limits, max_iter=steps, finished=lambda _: None))
-        left = np.flatnonzero((first.stop != Stop.CONVERGED) & (first.stop != Stop.TIME_LIMIT))
+        quiet = Limits(limits.rtol, limits.atol, steps, limits.deadline, limits.history)
+        first = drive(newton.steps(link), quiet)
+        left = np.flatnonzero(
+            (first.stop != Stop.CONVERGED.value) & (first.stop != Stop.TIME_LIMIT.value)
+        )
         if not left.size or steps == limits.max_iter:
             limits.finished(len(link))
             return first

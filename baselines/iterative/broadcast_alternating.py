@@ -63,7 +63,7 @@ def _run(
 
 def _steps(cell: Cell, limits: Limits, step: NoiseStep, threshold: float | None) -> Steps:
     prices, factor = np.ones(cell.budgets.caps.shape), None  # Q = I
-    previous, accuracy = np.full(len(cell), np.inf), 1e-5
+    previous, accuracy = np.full(len(cell), np.inf), 1e-5 if threshold is None else threshold / 100
     while True:
         priced = price(cell, prices)
         inner = dual_uplink(priced.channel, cell.weights, cell.budgets.total)
@@ -84,7 +84,7 @@ def _steps(cell: Cell, limits: Limits, step: NoiseStep, threshold: float | None)
 def _maximise(cell: Cell, limits: Limits) -> Array:
     """Solve (4): by water-filling at equal weights, as the paper advises, or by its Algorithm 1."""
     if (cell.weights == cell.weights[..., :1]).all():
-        steps = sum_power.averaged_steps(cell, undamped=5 if cell.start_uplink is None else 0)
+        steps = sum_power.guarded_steps(cell)
     else:
         steps = conjugate_gradient.steps(cell)
     return drive(steps, limits, max_iter=200, patience=30).point["factor"]

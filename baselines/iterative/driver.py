@@ -116,6 +116,7 @@ class _Run:
         better, tighter = value >= (best if iterate.halt is None else -np.inf), bound <= limit
         np.copyto(best, value, where=better)
         np.copyto(limit, bound, where=tighter)
+        claim = iterate.value if iterate.halt is None else claim
         self._keep(self.point | {"claim": self.claim}, iterate.point | {"claim": claim}, better)
         self._keep(self.dual, iterate.dual, tighter)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from baselines.criteria import Chernoff, ExactBer, Harmonic, WorstMse
-from baselines.linalg import ratio
+from baselines.linalg import short_sum
 from baselines.problems.base import Array
 from baselines.problems.subchannels import AverageBer, HarmonicSinr, MaxMse
 from baselines.proposal import Limits, Proposal, exact
@@ -26,7 +26,7 @@ def max_mse(problem: MaxMse, limits: Limits) -> Proposal:
     """
     terms, streams = WorstMse(problem), problem.streams
     basin, widths = Basin(terms.floors()), terms.widths()
-    live = (problem.gains > 0).sum(axis=2)
+    live = short_sum(problem.gains > 0)
     reach = np.where(live > 0, live / streams, np.inf)
     best = np.minimum(reach.min(axis=1, keepdims=True), 1)
     span, lead = streams * best * (live > 0), streams * (reach - best)
@@ -34,7 +34,7 @@ def max_mse(problem: MaxMse, limits: Limits) -> Proposal:
     def respond(parameter: Array) -> tuple[Array, Array, Array]:
         done, left = expit(parameter)[:, None], expit(-parameter)[:, None]
         heights, levels = basin.fill(*basin.covering(span * done, lead + span * left))
-        slope = np.where(live > 0, span * levels**2, 0).sum(axis=1) * (done * left)[:, 0]
+        slope = np.vecdot(span, np.minimum(levels, 1e100) ** 2) * (done * left)[:, 0]
         return heights * widths, levels, slope
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(streams), _RANGE)
@@ -48,7 +48,7 @@ def harmonic_sinr(problem: HarmonicSinr, limits: Limits) -> Proposal:
     """Algorithm 4: by (23), each carrier holds `t sqrt(streams)` of water at unit width."""
     terms, root = Harmonic(problem), np.sqrt(problem.streams)
     basin, widths = Basin(terms.floors()), terms.widths()
-    live = problem.gains.max(axis=2) > 0
+    live = np.isfinite(basin.steps[..., 0])
     mean_width = np.where(np.isfinite(basin.steps), basin.steps, 0).cumsum(axis=2) / basin.surface
 
     def respond(log_t: Array) -> tuple[Array, Array, Array]:
@@ -58,7 +58,15 @@ def harmonic_sinr(problem: HarmonicSinr, limits: Limits) -> Proposal:
         return heights * widths, levels, np.vecdot(amount, basin.at(mean_width, last))
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(root), _RANGE)
-    guess = np.log(np.maximum(ratio(budget, np.vecdot(root, mean_width.max(axis=2))), 1e-150))
+    # The power is piecewise linear in t, with a knee where each mode floods. So t is a level too,
+    # and `spend` has more to do only where its rounding matters.
+    bends = mean_width.copy()
+    bends[..., 1:] -= mean_width[..., :-1]
+    knees, slopes = basin.volume / root[..., None], bends * root[..., None]
+    _, t = pour(
+        np.fmin(knees, np.inf).reshape(len(root), -1), budget, slopes.reshape(len(root), -1)
+    )
+    guess = np.log(np.fmax(t, 1e-150))
     powers, levels, _ = spend(respond, budget, guess, -ends, ends)
     return exact({"powers": powers}, terms.dual_at(powers, levels), terms.value(powers), limits)
 

@@ -34,9 +34,9 @@ def eigenmodes(channel: Array, levels: Array) -> tuple[Array, Array]:
 
 def fill_modes(gains: Array, power: Array) -> tuple[Array, Array, Array]:
     """Water-fill the modes of all tones at once: their powers, the level and the rate."""
-    powers, level = waterfill(gains.reshape(len(gains), -1), power)
-    powers = powers.reshape(gains.shape)
-    return powers, level, np.log1p(gains * powers).sum(axis=(1, 2, 3))
+    flat = gains.reshape(len(gains), -1)
+    powers, level = waterfill(flat, power)
+    return powers.reshape(gains.shape), level, np.log1p(flat * powers).sum(axis=1)
 
 
 def antenna_powers(factor: Array) -> Array:

@@ -20,7 +20,7 @@ from baselines.iterative.uplink_steps import (
     received,
     run,
 )
-from baselines.linalg import psd_factor
+from baselines.linalg import per_instance, psd_factor
 from baselines.problems.base import Array
 from baselines.problems.multi_user import MultiUser
 from baselines.proposal import Limits, Proposal
@@ -31,7 +31,7 @@ __all__ = ["algorithm_1", "algorithm_2", "hybrid", "objection", "original"]
 
 def original(problem: MultiUser, limits: Limits) -> Proposal:
     """Section V: take the step and keep it. With more than two users, this can oscillate."""
-    return run(problem, limits, functools.partial(averaged_steps, undamped=np.inf))
+    return run(problem, limits, functools.partial(_averaged_steps, undamped=np.inf))
 
 
 def algorithm_1(problem: MultiUser, limits: Limits) -> Proposal:
@@ -41,12 +41,12 @@ def algorithm_1(problem: MultiUser, limits: Limits) -> Proposal:
 
 def algorithm_2(problem: MultiUser, limits: Limits) -> Proposal:
     """Section VII: keep a K-th of each step, (29)."""
-    return run(problem, limits, functools.partial(averaged_steps, undamped=0))
+    return run(problem, limits, functools.partial(_averaged_steps, undamped=0))
 
 
 def hybrid(problem: MultiUser, limits: Limits) -> Proposal:
     """Section IX: five steps of the original, then Algorithm 2."""
-    return run(problem, limits, functools.partial(averaged_steps, undamped=5))
+    return run(problem, limits, functools.partial(_averaged_steps, undamped=5))
 
 
 def _water_fill(cell: Cell, interference: Array) -> Array:
@@ -62,7 +62,7 @@ def _step(cell: Cell, covariance: Array) -> Array:
     return _water_fill(cell, own.sum(axis=2, keepdims=True) - own)
 
 
-def averaged_steps(cell: Cell, undamped: float) -> Steps:
+def _averaged_steps(cell: Cell, undamped: float) -> Steps:
     """The original algorithm for `undamped` steps, and Algorithm 2 from then on."""
     covariance, users = first_covariance(cell), cell.channel.shape[2]
     while True:
@@ -70,6 +70,25 @@ def averaged_steps(cell: Cell, undamped: float) -> Steps:
         covariance = share * _step(cell, covariance) + (1 - share) * covariance
         keep = yield iterate(cell, evaluate(cell, covariance))
         cell, covariance, undamped = cell[keep], covariance[keep], undamped - 1
+
+
+def guarded_steps(cell: Cell) -> Steps:
+    """A hybrid for inner loops, where a K-th of a step would take too long.
+
+    The share that is kept starts at 1, and halves down to Algorithm 2's whenever the rate falls.
+    """
+    covariance, least = first_covariance(cell), 1 / cell.channel.shape[2]
+    share, previous = np.ones(len(cell)), np.zeros(len(cell))
+    while True:
+        uplink = evaluate(cell, covariance)
+        keep = yield iterate(cell, uplink)
+        share = np.where(
+            uplink.value < previous * (1 - 1e-14), np.maximum(share / 2, least), share
+        )[keep]
+        cell, covariance, previous = cell[keep], covariance[keep], uplink.value[keep]
+        covariance = covariance + per_instance(share, covariance) * (
+            _step(cell, covariance) - covariance
+        )
 
 
 def _remembering_steps(cell: Cell) -> Steps:

@@ -107,19 +107,21 @@ def examine(
     for place in placements(flat, pair):
         if not place.empty:
             figures[:, place.instances] = _gains(place.cell, cost[place.instances], *responses)
+    rounding = slack(100) * figures[0]
+    figures[2::2] += rounding  # the two bounds
     value, up, up_bound, down, down_bound = figures
-    tolerance, rounding = atol + rtol * (value - down_bound), slack(100) * value
+    tolerance = atol + rtol * (value - down_bound)
     verdict = np.select(
         [
             ~(excess <= rtol),
-            np.maximum(up_bound, down_bound) + rounding <= tolerance,
+            np.maximum(up_bound, down_bound) <= tolerance,
             np.maximum(up, down) - rounding > atol + rtol * (value + up_bound),
         ],
         [Verdict.INFEASIBLE.value, Verdict.OPTIMAL.value, Verdict.SUBOPTIMAL.value],
         Verdict.INCONCLUSIVE.value,
     )
     # The value is concave, so scaling the uplink down by its load keeps that share of it.
-    ends = (value - down_bound - rounding) / np.maximum(load, 1), value + up_bound + rounding
+    ends = (value - down_bound) / np.maximum(load, 1), value + up_bound
     shaped = [unflatten(array, problem.batch_shape) for array in (verdict, *figures, *ends)]
     return Saddle(shaped[0] if problem.batch_shape else Verdict(shaped[0]), *shaped[1:])
 

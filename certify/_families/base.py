@@ -99,9 +99,9 @@ class Family:
         """The certificate, after trying the point's own dual wherever the gap is still open."""
         if evidence.dual:
             certificate = self.certificate(problem, self, evidence, rtol, atol)
-            unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
-            if not unsettled.size:
+            if certificate.ok:
                 return certificate
+            unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
         else:
             unsettled = np.arange(count(problem))
         with np.errstate(all="ignore"):

@@ -73,15 +73,8 @@ def experiments(quick: bool) -> Iterator[Experiment]:
 
     def draw(axes: Any) -> None:
         for ax, (title, own), shown in zip(axes, panels.items(), (15, 60), strict=True):
-            top = max(rate.max() for rate in own.values())
-            lines(
-                ax,
-                {m: rate[:shown] for m, rate in own.items()},
-                "iteration",
-                _RATE,
-                title=title,
-                ylim=(0.8 * top, 1.01 * top),
-            )
+            early = {method: rate[:shown] for method, rate in own.items()}
+            lines(ax, early, "iteration", _RATE, title=title)
 
     yield Experiment(
         "jindal-7",

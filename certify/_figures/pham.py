@@ -139,7 +139,7 @@ def broadcast(quick: bool) -> Iterator[Experiment]:
 
     def draw(axes: Any) -> None:
         for ax, (title, result) in zip(axes, regions.items(), strict=True):
-            plots.region(result, ax).set_title(title)
+            plots.region(result, ax).set_title(title, pad=24)
 
     findings = {
         title: {

@@ -97,12 +97,8 @@ def priced_channel(problem: Downlink, dual: Arrays) -> tuple[Array, Array, Array
     """
     channel, condition = whiten(problem._blocks())
     diagonal = budgets(problem)
-    channel = (
-        channel
-        * ((diagonal.reach > 0)[:, None, :] & (problem._weights() > 0)[:, :, None])[
-            :, None, :, None
-        ]
-    )
+    live = (diagonal.reach > 0)[:, None, :] & (problem._weights() > 0)[:, :, None]
+    channel = channel * live[:, None, :, None]
     heard = (channel != 0).any(axis=(1, 2, 3))
     with np.errstate(all="ignore"):
         price, cost = diagonal.prices(dual)
