@@ -237,3 +237,9 @@ def test_a_limit_that_is_indefinite_by_rounding_keeps_the_bound_true():
     """The direction (1, -1) earns back 1e-12 of the limit, which the direction (1, 1) may spend."""
     problem = SingleUser([[1e6, 1e6]], power=1, limits=([[1, 1 + 1e-12], [1 + 1e-12, 1]], 1e-12))
     assert quietly(problem).certificate.upper >= np.log(2.99)
+
+
+def test_the_working_set_keeps_those_who_send():
+    """Otherwise the many users who want in at a high SNR push them out, round after round."""
+    problem = Broadcast(gaussian(0, 300, 2, 8), antenna_power=1e5, weights=np.linspace(1, 2, 300))
+    assert solve(problem).iterations < 100

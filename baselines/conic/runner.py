@@ -74,7 +74,7 @@ class Twin:
         coefficients dominate for SCS. The constants are fitted to measured peak memory.
         """
         dense = sum((size * (2 * size + 1)) ** 2 for size in cones)
-        memory = 500 * nonzeros + (60 * dense if self.solver == "CLARABEL" else 0)
+        memory = 250 * nonzeros + (50 * dense if self.solver == "CLARABEL" else 0)
         if memory > MEMORY_LIMIT and not self.allow_large:
             raise TooLargeError(
                 f"This twin would need about {memory / 1e9:,.1f} GB on {self.solver}, and the "

@@ -53,8 +53,12 @@ def solve(cell: Cell, limits: Limits, solver: Callable[[Cell, Limits], Proposal]
             quiet = replace(quiet, max_iter=limits.max_iter - int(spent[again].max(initial=0)))
         parts.append((running, proposal))
         limits.finished(int((~again).sum()))
-        # The set only ever grows in size, so the rounds end.
-        size = min(users, size + max(size // 8, min(int(wanted.max()), size // 2)))
+        # Those who send keep their places. The set always grows, so the rounds end.
+        powers = user_powers(proposal.dual["uplink"])
+        sending = powers > 1e-4 * powers.max(axis=1, keepdims=True)
+        needed = sending.sum(axis=1) + np.minimum(wanted, size // 4)
+        size = min(users, max(size + 1 + len(parts) // 2, int(needed.max())))
+        score = np.where(sending, np.inf, score)
         cell = replace(cell, start_uplink=proposal.dual["uplink"])
         if not cell.uplink:
             cell = replace(
