@@ -4,20 +4,23 @@ Colours are Okabe and Ito's, and series also differ in line or marker, for colou
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from baselines.placement import whole_cell
+from baselines.problems.base import flatten
 from baselines.problems.errors import InputError
+from baselines.problems.single_user import SingleUser
+from baselines.problems.subchannels import ParallelChannels
 from certify._comparison import Comparison
 from certify._families.subchannels import WaterSolution
 from certify._region import Region
 from certify._solution import Solution
-
-if TYPE_CHECKING:
-    from certify._sweep.result import Sweep
+from certify._solve import methods, solve
+from certify._sweep.result import Sweep
 
 __all__ = ["convergence", "region", "runtime", "sweep", "water"]
 
@@ -58,6 +61,11 @@ def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def _require(name: str, value: object, cls: type) -> None:
+    if not isinstance(value, cls):
+        raise InputError(f"{name} must be a {cls.__name__}; got a {type(value).__name__}.")
+
+
 def _literal(label: str) -> str:
     """A user's label, which Matplotlib must neither hide nor read as mathematics."""
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
@@ -65,10 +73,21 @@ def _literal(label: str) -> str:
 
 def water(solution: Solution, ax: Axes | None = None) -> Axes:
     """The floor, the water and the level or levels of one water-filling solution."""
-    if not isinstance(solution, WaterSolution) or solution.problem.batch_shape:
-        raise InputError(
-            "A water plot needs the solution of one water-filling problem, not of a batch."
+    _require("solution", solution, Solution)
+    if solution.problem.batch_shape:
+        raise InputError("A water plot shows one instance, not a batch. Solve problem[i] for it.")
+    if (
+        isinstance(solution.problem, SingleUser)
+        and solution.iterations == 0
+        and "waterfilling" in methods(solution.problem)
+    ):
+        cell = whole_cell(flatten(solution.problem))  # the same water stands on the eigenmodes
+        gains = np.linalg.svd(cell.channel, compute_uv=False).ravel() ** 2
+        solution = solve(
+            ParallelChannels(np.where(gains > 1e-60, gains, 0), power=cell.budgets.total[0])
         )
+    if not isinstance(solution, WaterSolution):
+        raise InputError("A water plot needs a water-filling problem, or SingleUser's closed form.")
     floors, levels = np.atleast_2d(solution._terms.floors()[0]), solution._levels[0]
     each = np.ndim(levels) == solution.problem.gains.ndim
     levels = np.broadcast_to(np.reshape(levels, floors.shape if each else (-1, 1)), floors.shape)
@@ -119,6 +138,7 @@ def water(solution: Solution, ax: Axes | None = None) -> Axes:
 
 def region(result: Region, ax: Axes | None = None) -> Axes:
     """The inner and outer polygons of a capacity region, with zero forcing beside them."""
+    _require("result", result, Region)
     first, second = (f"rate of user {user} (nats)" for user in result.users)
     ax = _axes(ax, first, second)
     ax.fill(*np.vstack([[0, 0], result.inner]).T, color=_SKY, alpha=0.35, linewidth=0)
@@ -144,16 +164,18 @@ def region(result: Region, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def convergence(results: Comparison | Iterable[Solution], ax: Axes | None = None) -> Axes:
+def convergence(
+    results: Comparison | Solution | Sequence[Solution], ax: Axes | None = None
+) -> Axes:
     """How far each iterate is from the best certified bound. It needs runs with `history=True`.
 
     For a batch, the curve is that of the worst instance at each iteration.
     """
-    runs = (
-        [row.solution for row in results if row.solution]
-        if isinstance(results, Comparison)
-        else list(results)
-    )
+    if isinstance(results, Comparison):
+        results = [row.solution for row in results if row.solution]
+    runs = results if isinstance(results, Sequence) else [results]
+    for run in runs:
+        _require("results", run, Solution)
     traced = [run for run in runs if run._proposal.history]
     if not traced:
         raise InputError("No run has a history. Pass history=True to solve or compare.")
@@ -178,6 +200,7 @@ def convergence(results: Comparison | Iterable[Solution], ax: Axes | None = None
 
 def runtime(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each method's time for one instance. Bars of answers that are not certified are hatched."""
+    _require("comparison", comparison, Comparison)
     rows = [row for row in comparison if row.status == "solved"]
     ax = _axes(ax, "time per instance (s)", "")
     looks: dict[bool, dict[str, Any]] = {
@@ -199,8 +222,9 @@ def runtime(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def sweep(result: "Sweep", ax: Axes | None = None, *, x: str | None = None) -> Axes:
+def sweep(result: Sweep, ax: Axes | None = None, *, x: str | None = None) -> Axes:
     """Mean and confidence interval against the parameter `x`, by default the grid's first."""
+    _require("result", result, Sweep)
     names = list(result.grid)
     x = x or next(iter(names), None)
     if x not in names:

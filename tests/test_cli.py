@@ -141,6 +141,10 @@ def test_a_users_function_may_print(cli):
             "sweep --problem single-user --model rayleigh:rx=2,tx=2 --grid snr=1",
             "cannot vary 'snr'",
         ),
+        ("sweep --problem single-user --model rayleigh:rx=2,tx=2 --grid snr_db=0:5:20", "0:20:5?"),
+        ("solve h.npy --problem single-user --power 0,5,10dB", "every number its unit"),
+        (f"solve {LINK} --output a.json --certificate a.json", "would overwrite"),
+        ("solve h.npy:[3] --problem single-user --power 1", "no part of an array"),
         ("bench --only everything", "Unknown section"),
     ],
 )
@@ -226,3 +230,27 @@ def test_measured_wifi(cli):
 def test_other_peoples_channels(cli, name, options, shape):
     code, out, _ = cli(f"solve {SHARED / name} {options} --antenna-power 1 --json")
     assert (code, json.loads(out)["batch_shape"]) == (0, shape)
+
+
+def test_an_input_file_is_never_overwritten(cli):
+    scipy.io.savemat("work.mat", {"H": [np.eye(2), 2 * np.eye(2)], "P": 2})
+    before = Path("work.mat").read_bytes()
+    line = "solve work.mat:H[1] --problem single-user --power work.mat:P"
+    assert cli(f"{line} --output ./work.mat")[0] == 2
+    assert Path("work.mat").read_bytes() == before
+    assert json.loads(cli(f"{line} --json --plot water.png")[1])["value"] == pytest.approx(
+        2 * np.log(5)
+    )
+
+
+def test_workers_that_print_do_not_spoil_the_json(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def talk(p):\n    print('hi', flush=True)\n    return [[p.power]]\n"
+    )
+    line = (
+        "sweep --problem single-user --model rayleigh:rx=1,tx=1 --power 1 --samples 4 --function "
+        "mine.py:talk --jobs 2 --bits --json"
+    )
+    rows = json.loads(subprocess.check_output([*COMMAND, *line.split()], cwd=tmp_path))["rows"]
+    expected = np.log2(1 + np.abs(certify.channels.Rayleigh(rx=1, tx=1).draw(4)) ** 2).mean()
+    assert [(row["mean"], row["unit"]) for row in rows] == [(pytest.approx(expected), "bits")] * 2

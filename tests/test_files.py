@@ -362,3 +362,11 @@ def test_every_shared_file():
     }
     assert read_array(SHARED / "interference_benchmark.h5", "channels").shape == (100, 20, 20)
     assert read_array(SHARED / "interference_benchmark_optima.csv").shape == (1900, 5)
+
+
+def test_one_line_with_commas_and_semicolons_is_decimal_only_in_a_csv(tmp_path):
+    for name in ("row.csv", "row.txt"):
+        (tmp_path / name).write_text("1,2;3,4\n")
+    assert read_array(tmp_path / "row.csv").tolist() == [[1.2, 3.4]]
+    with pytest.raises(InputError, match="MATLAB matrix"):
+        read_array(tmp_path / "row.txt")

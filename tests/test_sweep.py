@@ -179,7 +179,7 @@ def test_resuming_with_other_settings_is_refused_by_name(tmp_path, change):
         "checkpoint": tmp_path,
     }
     sweep(**call)
-    with pytest.raises(certify.InputError, match=f"another {next(iter(change))}"):
+    with pytest.raises(certify.InputError, match=f"differs in {next(iter(change))}"):
         sweep(**(call | change))
 
 

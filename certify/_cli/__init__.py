@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from baselines.problems.errors import InputError
-from certify._cli import experiments, oracle, solving, sweeping
+from certify._cli import console, experiments, oracle, solving, sweeping
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -48,7 +48,7 @@ for _command in (
     experiments.stress,
     experiments.figures,
 ):
-    app.command()(_command)
+    app.command()(console.guarded(_command))
 
 
 def main() -> None:

@@ -1,18 +1,22 @@
 """Progress, Ctrl-C, and how a command ends."""
 
 import contextlib
+import functools
 import json
+import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
+from baselines.problems.errors import InputError
 from baselines.proposal import INTERRUPT
 from certify._drawing import IMAGE_FORMATS
+from certify._files.reading import split_variable
 from certify._files.writing import FORMATS, require_writable, save
 from certify._solve import NotCertifiedWarning, Progress
 
@@ -44,13 +48,55 @@ MaxIter = Annotated[int | None, typer.Option(help="The most iterations for an in
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for a method.")]
 
 
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Refuse to write over a file that the same command reads or writes."""
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        texts = {
+            name: value if isinstance(value, list) else [value] for name, value in values.items()
+        }
+        for name in ("output", "certificate", "plot", "report"):
+            others = [
+                str(text) for other in texts if other != name for text in texts[other] if text
+            ]
+            files = {os.path.realpath(split_variable(text)[0]) for text in others}
+            if values.get(name) and os.path.realpath(values[name]) in files:
+                raise InputError(
+                    f"--{name} would overwrite {values[name]}, which this command also uses."
+                )
+        command(**values)
+
+    return wrapper
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """For Python, and by the descriptor for compiled solvers and worker processes too."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+
+
+def announce(reading: Sequence[str], as_json: bool) -> None:
+    """Say how the input was read before the work starts, in case it was misread."""
+    if reading and not as_json:
+        print(*reading, sep="\n", flush=True)
+
+
 @contextlib.contextmanager
 def working(label: str) -> Iterator[Progress | None]:
     """A progress bar, if standard error is a terminal.
 
     What a solver or a user's function prints goes to standard error, and verdicts replace warnings.
     """
-    with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+    with warnings.catch_warnings(), _printing_to_stderr():
         warnings.simplefilter("ignore", NotCertifiedWarning)
         if not sys.stderr.isatty():
             yield None
@@ -92,7 +138,7 @@ def stopping_on_interrupt() -> Iterator[None]:
 def finish(
     result: Any, ok: bool, as_json: bool, output: Path | None = None, reading: Sequence[str] = ()
 ) -> NoReturn:
-    """Print the result, after how its input was read; save it; and exit."""
+    """Print the result, save it, and exit. JSON carries what `announce` would have said."""
     if as_json:
         print(
             json.dumps(
@@ -100,7 +146,7 @@ def finish(
             )
         )
     else:
-        print(*reading, result, sep="\n")
+        print(result)
     if output is not None:
         save(result, output)
     raise typer.Exit(0 if ok else 1)

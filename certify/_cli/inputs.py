@@ -18,7 +18,7 @@ from baselines import registry
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
 from certify._files.axes import PRESETS, Arranged, arrange_roles, roles_of
-from certify._files.reading import explained, read_variable
+from certify._files.reading import explained, read_variable, split_variable
 from certify._files.units import quantities
 from certify._functions import Solver
 
@@ -39,7 +39,9 @@ class ProblemOptions:
     """The options that describe a problem. Those from `power` on are arguments of its class."""
 
     problem: Annotated[str | None, _option(f"One of: {PROBLEMS}.")] = None
-    var: Annotated[str | None, _option("The file's variable: H, data.H, H[0] or H{1}.")] = None
+    var: Annotated[str | None, _option("The file's variable: H, data.H, H{1} or H[0,:4,:4].")] = (
+        None
+    )
     axes: Annotated[
         str | None, _option(f"The saved axes, such as rx,tx,user,batch; or {', '.join(PRESETS)}.")
     ] = None
@@ -47,7 +49,7 @@ class ProblemOptions:
         str | None, _option("The name or number of the leading axis that shares the budgets.")
     ] = None
     limit_matrix: Annotated[
-        str | None, _option("A of the limits: a file, FILE:VAR, or one row.")
+        str | None, _option("A of the limits: a file or FILE:VAR; for interference, also one row.")
     ] = None
     limit_bounds: Annotated[str | None, _option("b of the limits.")] = None
     power: Annotated[str | None, _option("The total budget: 10, 10dB, 46dBm, 2W or 200mW.")] = None
@@ -167,7 +169,9 @@ def read_arranged(
     file: Path, var: str | None, axes: str | None, cls: type[Problem], *, answer: bool = False
 ) -> tuple[Arranged, str]:
     """A channel or an answer from a file, and a line that says how its axes were read."""
-    name, data, matrices_only = read_variable(file, var)
+    path, suffix = split_variable(file)
+    file = Path(path)
+    name, data, matrices_only = read_variable(file, var or suffix)
     with explained(file):
         arranged = arrange_roles(data, axes, roles_of(cls, answer=answer), matrices_only)
     return arranged, f"Read {name + ' from ' if name else ''}{file.name} as {arranged.description}."

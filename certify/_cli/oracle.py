@@ -45,9 +45,7 @@ def verify(
 
 
 def _suite(problem: str, budget: str | None, kind: list[str] | None, seed: int) -> list[Case]:
-    return cases(
-        problem, budget=budget and budget.replace("-", "_"), kinds=names(kind) or None, seed=seed
-    )
+    return cases(problem, budget=budget, kinds=names(kind) or None, seed=seed)
 
 
 def export_cases(
@@ -99,7 +97,7 @@ def check_cases(
         present = {name for name, _ in choices(root)}
         if not present & {case.name for case in suite}:
             raise InputError(
-                f"it has no variable that is named after a case, such as {suite[0].name}."
+                f"it has no array of answers that is named after a case, such as {suite[0].name}."
             )
         wanted = {case.name + suffix for case in suite for suffix in ("", "_order")}
         answers = {name: select(root, name)[1] for name in present & wanted}

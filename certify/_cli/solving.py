@@ -5,13 +5,14 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import certify
 from baselines import examples, registry
 from baselines.problems.errors import InputError
 from certify._cli import console
-from certify._cli.console import finish, stopping_on_interrupt, working
+from certify._cli.console import announce, finish, stopping_on_interrupt, working
 from certify._cli.inputs import (
     Functions,
     ProblemOptions,
@@ -64,6 +65,7 @@ def compare(
     """
     if file is not None:
         problem, reading = options.build(file)
+        announce(reading, as_json)
         problems = {file.name: problem}
     elif options != ProblemOptions() or method or function or output:
         raise InputError(
@@ -128,8 +130,12 @@ def solve(
     plot: console.Plot = None,
     as_json: console.Json = False,
 ) -> None:
-    """Solve a problem and certify the answer. Ctrl-C stops with the best point so far."""
+    """Solve a problem and certify the answer. Ctrl-C stops with the best point so far.
+
+    --plot draws the water of a closed form, or an iterative method's convergence.
+    """
     problem, reading = options.build(file)
+    announce(reading, as_json)
     own: dict[str, Any] = {
         "solver": solver,
         "stop": stop,
@@ -155,16 +161,19 @@ def solve(
         finish(solution, solution.certificate.ok, as_json, output, reading)
     except typer.Exit:  # a plot that cannot be drawn must not cost the answer
         if plot is not None:
-            one = isinstance(solution, WaterSolution) and not problem.batch_shape
-            save_plot(
-                plot,
-                lambda ax: (
-                    certify.plots.water(solution, ax)
-                    if one
-                    else certify.plots.convergence([solution], ax)
-                ),
-            )
+            save_plot(plot, functools.partial(_draw, solution))
         raise
+
+
+def _draw(solution: certify.Solution, ax: Any) -> None:
+    if np.any(solution.iterations) and solution.history is not None:
+        certify.plots.convergence(solution, ax)
+    elif solution.history is not None or isinstance(solution, WaterSolution):
+        certify.plots.water(solution, ax)
+    else:
+        raise InputError(
+            f"--plot has nothing to draw: {solution.method} keeps no history on this problem."
+        )
 
 
 @with_problem_options
@@ -195,6 +204,8 @@ def check(
     arranged, line = read_arranged(
         candidate, candidate_var, candidate_axes, options.cls, answer=True
     )
+    reading.append(line)
+    announce(reading, as_json)
     how: dict[str, Any] = {"precoders": True} if precoders else {}
     how |= {} if order is None else {"order": quantities("--order", order)}
     with stopping_on_interrupt(), working("Checking") as progress:
@@ -207,7 +218,8 @@ def check(
     hints = [f"Likely slip: {slip}." for slip in slips(result, result._worst(), arranged.data)]
     if certificate is not None:
         result.save(certificate)
-    finish(result, result.ok, as_json, output, [*reading, line, *hints])
+    announce(hints, as_json)
+    finish(result, result.ok, as_json, output, [*reading, *hints])
 
 
 @with_problem_options
@@ -225,6 +237,7 @@ def region(
     """Enclose the capacity region of two users between two polygons."""
     problem: Any
     problem, reading = options.build(file)
+    announce(reading, as_json)
     pair: Any = [int(user) if user.isdigit() else user for user in names([users])]
     with working("Tracing") as progress:
         result = certify.region(problem, pair, rtol, max_points=max_points, progress=progress)

@@ -1,7 +1,10 @@
 """The sweep command."""
 
+import contextlib
 import dataclasses
 import functools
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +15,7 @@ import certify
 from baselines.channels import MODELS, Model
 from baselines.problems.errors import InputError
 from certify._cli import console
-from certify._cli.console import finish, working
+from certify._cli.console import announce, finish, working
 from certify._cli.inputs import (
     Functions,
     ProblemOptions,
@@ -22,7 +25,7 @@ from certify._cli.inputs import (
     with_problem_options,
 )
 from certify._drawing import save_plot
-from certify._files.units import quantity
+from certify._files.units import quantity, quantity_list
 
 
 @with_problem_options
@@ -40,9 +43,7 @@ def sweep(
     ] = None,
     grid: Annotated[
         list[str] | None,
-        typer.Option(
-            help="A parameter and its values: tx=2,4,8, or snr_db=-10:30:5 with both ends."
-        ),
+        typer.Option(help="A parameter and its values: tx=2,4,8, or FIRST:LAST:STEP."),
     ] = None,
     budget: Annotated[
         str | None, typer.Option(help="What snr_db sets: power, antenna-power or user-power.")
@@ -58,6 +59,7 @@ def sweep(
     max_iter: console.MaxIter = None,
     confidence: Annotated[float, typer.Option(help="Of the interval around the mean.")] = 0.95,
     outage: Annotated[str, typer.Option(help="The outage probabilities.")] = "0.01,0.1",
+    bits: Annotated[bool, typer.Option("--bits", help="Report rates in bits.")] = False,
     jobs: Annotated[int, typer.Option(help="How many processes; -1 for all cores.")] = 1,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
     chunk: Annotated[int, typer.Option(help="The samples in one task.")] = 250,
@@ -90,13 +92,14 @@ def sweep(
         arguments, reading = arguments | tones, [line, *reading]
     else:
         channels = _model(model or "", values)
-    with working("Sweeping") as progress:
+    announce(reading, as_json)
+    with _noting_interrupt(checkpoint), working("Sweeping") as progress:
         result = certify.sweep(
             options.cls,
             channels,
             values,
             arguments=arguments,
-            budget=budget and budget.replace("-", "_"),
+            budget=budget,
             methods=names(method) or ["auto"],
             functions=load_functions(function),
             samples=samples,
@@ -106,6 +109,7 @@ def sweep(
             max_iter=max_iter,
             confidence=confidence,
             outage=[quantity("--outage", share) for share in names([outage])],
+            bits=bits,
             jobs=jobs,
             scheduler=scheduler,
             chunk=chunk,
@@ -115,6 +119,20 @@ def sweep(
     if plot is not None:
         save_plot(plot, functools.partial(certify.plots.sweep, result))
     finish(result, result.ok, as_json, output, reading)
+
+
+@contextlib.contextmanager
+def _noting_interrupt(checkpoint: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = (
+            "Run the same command to resume."
+            if checkpoint
+            else "With --checkpoint, it could resume."
+        )
+        print(f"Interrupted. {kept}", file=sys.stderr)
+        raise
 
 
 def _number(name: str, text: str) -> Any:
@@ -131,8 +149,15 @@ def _grid_entry(text: str) -> tuple[str, list[Any]]:
     if not values or len(parts) not in (1, 3):
         raise InputError(f"--grid takes NAME=A,B,C or NAME=FIRST:LAST:STEP; got {text!r}.")
     if len(parts) == 1:
+        if not name.endswith("_db"):
+            quantity_list(name, values)  # refuses a unit on only some
         return name, [_number(name, value) for value in values.split(",")]
     first, last, step = (_number(name, part) for part in parts)
+    if first != last and abs(step) > abs(last - first):
+        raise InputError(
+            f"--grid {text}: the order is FIRST:LAST:STEP. Did you mean "
+            f"{parts[0]}:{parts[2]}:{parts[1]}?"
+        )
     if not step or not 0 <= (last - first) / step <= 10_000:
         raise InputError(
             f"--grid {text}: FIRST:LAST:STEP must lead from FIRST to LAST in 10,000 steps at most."

@@ -38,7 +38,11 @@ def read_blocks(
                 )
         value = validation.stack_users(name, arrays)
     shape = (*tone_shape(problem), *users, max(sizes), max(sizes) if square else None)
-    array = flat_array(problem, name, value, shape)
+    try:
+        array = flat_array(problem, name, value, shape)
+    except InputError as error:
+        tall = name == "x" and square and getattr(value, "shape", ())[-2:-1] == (max(sizes),)
+        raise InputError(f"{error}{' For precoders, pass precoders=True.' * tall}") from None
     return array.reshape(len(array), problem.tones or 1, len(sizes), *array.shape[-2:])
 
 

@@ -191,5 +191,9 @@ def _describe(
     for axis, (name, size) in enumerate(zip(names, sizes, strict=True)):
         role = usual[positions.index(axis)] if axis in positions else "batch"
         parts.append(f"{name} {size}" + ("" if role == name or name == "tone" else f" as {role}"))
-    added = [f"{name} 1" for name, axis in zip(usual, positions, strict=True) if axis is None]
+    added = [
+        f"{'stream' if name in names else name} 1"
+        for name, axis in zip(usual, positions, strict=True)
+        if axis is None
+    ]
     return ", ".join(parts) + (f", with {' and '.join(added)}" if added else "")

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -44,6 +45,8 @@ class Variable(NamedTuple):
 @contextlib.contextmanager
 def explained(path: PathLike) -> Iterator[Path]:
     """Turn whatever goes wrong while reading a file into an `InputError` that names it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must name a file; got a {type(path).__name__}.")
     try:
         yield Path(path)
     except InputError as error:
@@ -81,6 +84,15 @@ def opened(path: PathLike, var: str | None = None) -> Iterator[tuple[Node, bool]
         module, function = _READERS[kind]
         reader = getattr(importlib.import_module(f"certify._files.{module}"), function)
         yield reader(file, stack, var), kind in ("mat", "mat73", "text")
+
+
+def split_variable(text: PathLike) -> tuple[PathLike, str | None]:
+    """`FILE:VARIABLE` in its two parts, unless the whole of it names a file."""
+    whole = os.fspath(text)
+    for colon in re.finditer(":", whole):
+        if Path(whole[: colon.start()]).is_file() and not Path(whole).exists():
+            return whole[: colon.start()], whole[colon.end() :]
+    return text, None
 
 
 def read_variable(path: PathLike, var: str | None = None) -> Variable:

@@ -73,6 +73,16 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Node:
     delimiter = _delimiter([line for _, line in lines])
     rows = _body([(count, _cells(line, delimiter)) for count, line in lines])
     _require_one_decimal_mark(rows, delimiter)
+    if (
+        delimiter == ";"
+        and len(lines) == 1
+        and "," in lines[0][1]
+        and path.suffix.lower() != ".csv"
+    ):
+        raise InputError(
+            "its one line may be a MATLAB matrix or have decimal commas. Give each row a "
+            "line of its own, or name the file .csv for decimal commas."
+        )
     matrix = []
     for count, cells in rows:
         if len(cells) != len(rows[0][1]):

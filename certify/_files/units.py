@@ -1,13 +1,13 @@
 """Powers and noise as people type them."""
 
+import os
 import re
-from pathlib import Path
 
 import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
-from certify._files.reading import read_variable
+from certify._files.reading import read_variable, split_variable
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?i:dbm|dbw|db|w)|m[wW])?")
 
@@ -26,13 +26,22 @@ def quantity(name: str, text: str) -> float:
     return value / 1000 if unit == "mw" else value
 
 
+def quantity_list(name: str, text: str) -> list[float]:
+    """Quantities with commas between them. Either all have a unit, or none has."""
+    parts = text.split(",")
+    values = [quantity(name, part) for part in parts]
+    if len({part.strip()[-1].isalpha() for part in parts}) > 1:
+        raise InputError(
+            f"{name}: give every number its unit, as in 10dBm,20dBm, or none; got {text!r}."
+        )
+    return values
+
+
 def quantities(name: str, text: str, *, vector: bool = True) -> Array | list[Array]:
     """One quantity, a list of them, or the array in `FILE` or `FILE:VARIABLE`."""
-    path, colon, var = text.rpartition(":")
-    if Path(text).is_file() or (colon and Path(path).is_file()):
-        _, data, matrices_only = (
-            read_variable(text) if Path(text).is_file() else read_variable(path, var)
-        )
+    path, var = split_variable(text)
+    if os.path.isfile(path):  # noqa: PTH113 - Path raises on a list too long to be a file's name
+        _, data, matrices_only = read_variable(path, var)
         if (
             vector
             and matrices_only
@@ -42,5 +51,5 @@ def quantities(name: str, text: str, *, vector: bool = True) -> Array | list[Arr
         ):
             return data.squeeze()
         return data
-    values = [quantity(name, part) for part in text.split(",")]
+    values = quantity_list(name, text)
     return np.array(values if len(values) > 1 else values[0])

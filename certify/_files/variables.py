@@ -71,6 +71,9 @@ def _listing(found: list[tuple[str, Node]]) -> str:
             else f"{name} (a cell of {len(node)})"
         )
 
+    found = sorted(
+        found, key=lambda choice: isinstance(choice[1], Stored) and math.prod(choice[1].shape) <= 1
+    )
     more = f", and {len(found) - 12} more" if len(found) > 12 else ""
     return ", ".join(describe(*choice) for choice in found[:12]) + more if found else "none"
 
@@ -79,14 +82,15 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     """The name and the data of the chosen variable, or of the only one."""
     found = list(choices(root))
     if var is not None:
-        node = dict(found).get(var) or _follow(root, var)
+        node = dict(found).get(var) or _sliced(root, var) or _follow(root, var)
         if not _usable(node):
             raise InputError(f"it has no numeric variable {var!r}. The choices: {_listing(found)}.")
     elif len(found) == 1:
         var, node = found[0]
     elif found:
         raise InputError(
-            f"it has several variables; name one (--var). The choices: {_listing(found)}."
+            "it has several variables; name one as FILE:NAME or by var. The choices: "
+            f"{_listing(found)}."
         )
     else:
         raise InputError("it holds no numeric array.")
@@ -95,6 +99,26 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     arrays = [np.asarray(part.load()) for part in parts]
     arrays = [array.astype(float) if array.dtype.kind in "iu" else array for array in arrays]
     return var, arrays if isinstance(node, list) else arrays[0]
+
+
+def _sliced(root: Node, path: str) -> Node:
+    """`a[3, :8, :8]`: a part of an array, counted as in Python."""
+    match = re.fullmatch(r"(.*)\[([-\d:, ]+)\]", path)
+    whole = match and _follow(root, match[1])
+    if not (match and isinstance(whole, Stored)):
+        return None
+    require_size(math.prod(whole.shape))
+    try:
+        ends = [
+            [int(n) if n.strip() else None for n in part.split(":")] for part in match[2].split(",")
+        ]
+        index: Any = tuple(slice(*end) if len(end) > 1 else int(str(end[0])) for end in ends)
+        part = np.broadcast_to(0, whole.shape)[index]
+    except (IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is no part of an array of shape {whole.shape}: {error}."
+        ) from None
+    return Stored(part.shape, lambda: whole.load()[index])
 
 
 def _follow(node: Node, path: str) -> Node:

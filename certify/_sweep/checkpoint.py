@@ -56,7 +56,7 @@ class Checkpoint:
         for name, value in wanted.items():
             if found.get(name) != value:
                 raise InputError(
-                    f"The checkpoint {folder} was made with another {name}: "
+                    f"The checkpoint {folder} differs in {name}: "
                     f"{str(found.get(name))[:200]} "
                     f"there, {str(value)[:200]} here. Use the same, or another folder."
                 )

@@ -133,8 +133,8 @@ class Sweep(Result):
         ]
         if failures:
             notes.append(
-                f"{len(failures):,} in all; .failures lists them, and .problem(point, sample) "
-                "rebuilds one."
+                f"{len(failures):,} in all; .failures and --json list them. The point, the "
+                "seed and the sample's number fix an instance."
             )
         return Table(
             f"Sweep of {self._origin}",

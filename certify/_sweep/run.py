@@ -44,6 +44,7 @@ def sweep(
     max_iter: int | None = None,
     confidence: float = 0.95,
     outage: Sequence[float] = (0.01, 0.1),
+    bits: bool = False,
     jobs: int = 1,
     scheduler: Any = None,
     chunk: int = 250,
@@ -69,6 +70,7 @@ def sweep(
         rtol, atol, max_iter: As for `solve`.
         confidence: Of the interval around the mean.
         outage: The shares of samples that may be worse than the reported quantiles.
+        bits: Whether to report rates in bits. `atol` stays in nats.
         jobs: How many processes; -1 for all cores.
         scheduler: The address of a Dask scheduler, or a client, to run on instead.
         chunk: The samples in one task.
@@ -77,7 +79,9 @@ def sweep(
     """
     cls = registry.class_named(problem)
     recipe = Recipe(
-        cls, dict(arguments or {}), budget or ("max_power" if cls is Interference else "power")
+        cls,
+        dict(arguments or {}),
+        (budget or ("max_power" if cls is Interference else "power")).replace("-", "_"),
     )
     source, samples = _source(recipe, channels, samples)
     seed, chunk = (
@@ -92,6 +96,9 @@ def sweep(
         raise InputError(
             f"confidence and outage must lie between 0 and 1; got {confidence!r} and {outage!r}."
         )
+    if bits and cls._unit != "nats":
+        raise InputError(f"The value of {cls.__name__} is not a rate, so it has no bits.")
+    unit = np.log(2) if bits else 1.0
     request = Request(rtol, atol, max_iter)
     request.limits()
     values = _grid(recipe, source, grid or {})
@@ -166,9 +173,9 @@ def sweep(
         values,
         points,
         list(runners),
-        cls._unit,
-        collector.values,
-        collector.gaps,
+        "bits" if bits else cls._unit,
+        collector.values / unit,
+        collector.gaps / unit,
         collector.codes,
         collector.notes,
         cls._maximise,

@@ -184,6 +184,7 @@ def cases(
             list(_interference(draw) if cls is Interference else _subchannels(draw, cls)),
             [],
         )
+    budget = budget and budget.replace("-", "_")
     if budget is not None and budget not in offered:
         raise InputError(
             f"budget must be one of {offered or None} for {cls.__name__}; got {budget!r}."
