@@ -78,6 +78,12 @@ def placements(
     `start` is a dual to carry into the cells. `keep_idle` keeps the users of weight zero.
     """
     whole = _with_start(problem, whole_cell(problem), start) if start else whole_cell(problem)
+    if _already_a_cell(whole):
+        everyone, everywhere = (
+            np.arange(count)[None].repeat(len(whole), axis=0) for count in whole.channel.shape[2::2]
+        )
+        yield Placement(np.arange(len(whole)), everyone, everywhere, whole, intact=True)
+        return
     weights, funded = whole.weights[:, 0], whole.budgets.caps > 0
     coupled = (whole.channel != 0).any(axis=(1, 3))
     coupled &= funded[:, :, None] if whole.uplink else funded[:, None, :]
@@ -86,10 +92,6 @@ def placements(
     users, antennas = coupled.any(axis=2), coupled.any(axis=1)
     if whole.limits is not None:  # an antenna that no user hears can still cancel interference
         antennas = funded
-    if antennas.all() and users.all() and (weights[:, 1:] >= weights[:, :-1]).all():
-        everyone, everywhere = (mask.cumsum(axis=1) - 1 for mask in (users, antennas))
-        yield Placement(np.arange(len(whole)), everyone, everywhere, whole, intact=True)
-        return
     order = np.argsort(np.where(users, weights, np.inf), axis=1, kind="stable")
 
     sizes = users.sum(axis=1) * (antennas.shape[1] + 1) + antennas.sum(axis=1)
@@ -99,6 +101,13 @@ def placements(
         chosen = order[instances, :user_count]
         live = np.nonzero(antennas[instances])[1].reshape(len(instances), antenna_count)
         yield Placement(instances, chosen, live, select(whole[instances], chosen, live))
+
+
+def _already_a_cell(whole: Cell) -> bool:
+    """A quick test for the usual case: no zero anywhere, and the weights in ascending order."""
+    weights = whole.weights
+    arrays = whole.channel, whole.budgets.caps, weights, weights[..., 1:] >= weights[..., :-1]
+    return all(np.count_nonzero(array) == array.size for array in arrays)
 
 
 def select(cell: Cell, users: Array, antennas: Array | None = None) -> Cell:

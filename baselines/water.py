@@ -50,7 +50,7 @@ class Basin:
 
     def at(self, array: Array, last: Array) -> Array:
         """The entries of a sorted array at `last`."""
-        result: Array = array[last] if array.ndim == 1 else array.reshape(-1)[self._rows + last]
+        result: Array = array.take(last if array.ndim == 1 else self._rows + last)
         return result
 
     def holding(self, amount: Array) -> tuple[Array, Array]:

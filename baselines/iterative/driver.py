@@ -70,9 +70,9 @@ def drive(
     # A step that overflows shows as a NaN, which fails that instance alone.
     with np.errstate(all="ignore"):
         iterate = next(steps)
-        run = _Run(iterate, limits, 1 if maximise else -1)
+        run = _Run(iterate, limits, maximise)
         while True:
-            stop = run.record(iterate, patience)
+            stop = run.record(iterate, patience if patience <= max_iter else None)
             if run.iteration >= max_iter:
                 stop[stop == _RUNNING] = _CODES[Stop.MAX_ITER]
             if limits.seconds_left <= 0:
@@ -91,9 +91,9 @@ def drive(
 class _Run:
     """The best that each instance has seen. Values and bounds are signed to maximise."""
 
-    def __init__(self, first: Iterate, limits: Limits, sign: int) -> None:
+    def __init__(self, first: Iterate, limits: Limits, maximise: bool) -> None:
         size = len(first.value)
-        self.limits, self.sign, self.iteration = limits, sign, 0
+        self.limits, self.maximise, self.iteration = limits, maximise, 0
         self.running = np.arange(size)
         self.point, self.dual = take(first.point, self.running), take(first.dual, self.running)
         self.claim = np.full(size, np.nan)
@@ -101,11 +101,13 @@ class _Run:
         self.history: list[tuple[Array, Iterate]] = []
         self.figures = _FIRST_FIGURES.repeat(size, axis=1)
 
-    def record(self, iterate: Iterate, patience: int) -> Array:
+    def record(self, iterate: Iterate, patience: int | None) -> Array:
         """Take in an iterate; return the code of each running instance's reason to stop."""
         self.iteration += 1
-        best, limit, previous, milestone, progressed, fell = self.figures
-        value, bound = self.sign * iterate.value, self.sign * iterate.bound
+        best, limit = self.figures[0], self.figures[1]
+        value, bound = iterate.value, iterate.bound
+        if not self.maximise:
+            value, bound = -value, -bound
         claim = iterate.value if iterate.claim is None else iterate.claim
         if self.limits.history:
             self.history.append(
@@ -120,24 +122,30 @@ class _Run:
         self._keep(self.point | {"claim": self.claim}, iterate.point | {"claim": claim}, better)
         self._keep(self.dual, iterate.dual, tighter)
 
-        stop = np.where(np.isnan(value) | np.isnan(bound), _CODES[Stop.FAILED], _RUNNING)
+        stop = np.where(np.isnan(np.maximum(value, bound)), _CODES[Stop.FAILED], _RUNNING)
         if iterate.halt is not None:
             stop[iterate.halt] = _CODES[Stop.PUBLISHED_RULE]
             return stop
 
         size, gap = np.maximum(np.maximum(best, -limit), 0), limit - best
         tolerance = self.limits.atol + self.limits.rtol * size
+        if patience is not None:
+            self._watch(stop, value, gap, np.maximum(tolerance, 1e-9 * size), patience)
+        stop[gap <= _MARGIN * tolerance] = _CODES[Stop.CONVERGED]
+        return stop
+
+    def _watch(self, stop: Array, value: Array, gap: Array, swing: Array, patience: int) -> None:
+        """Mark in `stop` the instances that have stalled, or whose value still falls by `swing`."""
+        previous, milestone, progressed, fell = self.figures[2:]
         progress = (gap < _PROGRESS * milestone) & (milestone > 0)
         np.copyto(milestone, gap, where=progress)
         progressed[progress] = self.iteration
-        fell[value < previous - np.maximum(tolerance, 1e-9 * size)] = self.iteration
+        fell[value < previous - swing] = self.iteration
         previous[:] = value
         if self.iteration >= patience:
             stuck = self.iteration - progressed >= patience
             stop[stuck] = _CODES[Stop.STALLED]
             stop[stuck & (self.iteration - fell < patience / 4)] = _CODES[Stop.OSCILLATING]
-        stop[gap <= _MARGIN * tolerance] = _CODES[Stop.CONVERGED]
-        return stop
 
     def _keep(self, kept: Arrays, offered: Arrays, chosen: Array) -> None:
         if np.count_nonzero(chosen) == len(self.claim):

@@ -44,10 +44,10 @@ def steps(link: Cell) -> Steps:
         gains, beams = eigenmodes(link.channel, levels)
         powers, scale, bound = fill_modes(gains, (caps / levels).sum(axis=1))
         factor = beams * np.sqrt(powers)[..., None, :]
-        vectors = beams / np.sqrt(levels)[:, None, None, :, None]
-        levels = levels * scale[:, None]
+        unscaled, levels = levels, levels * scale[:, None]
         keep = yield link_iterate(link, factor, levels, bound)
 
+        vectors = beams / np.sqrt(unscaled)[:, None, None, :, None]
         link, levels, bound, best = link[keep], levels[keep], bound[keep], best[keep]
         gains = (gains * scale[:, None, None, None])[keep]
         gradient, hessian = derivatives(gains, vectors[keep], caps[keep] / levels)
@@ -55,10 +55,10 @@ def steps(link: Cell) -> Steps:
         fresh /= np.maximum(np.abs(fresh).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         # The guard: where the bound rose, go back and take a shorter step.
         fell = (bound <= best * (1 + 1e-14))[:, None]
-        accepted, step = (
-            np.where(fell, levels, accepted[keep]),
-            np.where(fell, fresh, step[keep] / 3),
-        )
+        if np.count_nonzero(fell) < len(fell):
+            levels = np.where(fell, levels, accepted[keep])
+            fresh = np.where(fell, fresh, step[keep] / 3)
+        accepted, step = levels, fresh
         best, levels = np.minimum(best, bound), accepted * np.exp(step)
 
 

@@ -105,6 +105,11 @@ def flatten(problem: AnyProblem) -> AnyProblem:
     depth = len(problem.batch_shape)
     if depth == 1:
         return problem
+    if depth == 0:  # views of read-only arrays, with nothing to broadcast
+        single = object.__new__(type(problem))
+        views = {name: array[None] for name, array in problem._arrays().items()}
+        vars(single).update(vars(problem) | views, batch_shape=(1,))
+        return single
     return problem._with_arrays(
         {name: a.reshape(count(problem), *a.shape[depth:]) for name, a in problem._arrays().items()}
     )
