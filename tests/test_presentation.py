@@ -14,6 +14,8 @@ from baselines import examples
 from baselines.conic import plain
 from certify import plots
 from certify._bench import goals, methods, power_control
+from certify._bench.run import SECTIONS, bench
+from certify._bench.timing import Section
 
 
 @pytest.fixture
@@ -110,6 +112,17 @@ def test_the_benchmark_counts_claims_and_records_its_environment(cli, monkeypatc
     assert rows["cvxpy (SCS, plain)"]["true"] < 3
     assert document["environment"]["blas threads"] == "1"
     assert Path("scaling.png").stat().st_size > 10_000
+
+
+def test_a_benchmark_that_is_cut_short_keeps_its_finished_sections(monkeypatch, tmp_path):
+    def interrupted(quick):
+        raise KeyboardInterrupt
+
+    monkeypatch.setitem(SECTIONS, "mimo", lambda quick: Section("First", [{"ratio": 2.0}]))
+    monkeypatch.setitem(SECTIONS, "water", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bench(["mimo", "water"], output=tmp_path / "kept.json")
+    assert json.loads((tmp_path / "kept.json").read_text())["mimo"]["rows"] == [{"ratio": 2.0}]
 
 
 @needs_shared

@@ -13,6 +13,7 @@ from certify._bench import goals, methods, power_control
 from certify._bench.timing import Section
 from certify._display import Result
 from certify._environment import environment
+from certify._files.writing import save
 from certify._solve import Progress
 
 SECTIONS: dict[str, Callable[[bool], Section]] = {
@@ -81,8 +82,12 @@ def bench(
     quick: bool = False,
     data: Path | None = None,
     progress: Progress | None = None,
+    output: Path | None = None,
 ) -> Benchmark:
-    """The named sections, or all. `data` is the folder of the published power-control benchmark."""
+    """The named sections, or all. `data` is the folder of the published power-control benchmark.
+
+    A full run is long, so `output` is saved after every section.
+    """
     known = SECTIONS | (
         {} if data is None else {"published": functools.partial(power_control.published, data)}
     )
@@ -98,4 +103,6 @@ def bench(
             if progress is not None:
                 progress(len(sections), len(names))
             sections[name] = known[name](quick)
+            if output is not None:
+                save(Benchmark(sections, environment()), output)
         return Benchmark(sections, environment())

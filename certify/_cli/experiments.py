@@ -35,10 +35,10 @@ def bench(
     if plot is not None and only and "scaling" not in names(only):
         raise InputError("--plot draws the section 'scaling'; add it to --only.")
     with working("Measuring") as progress:
-        result = run(names(only), quick, data, progress)
+        result = run(names(only), quick, data, progress, output)
     if plot is not None:
         save_plot(plot, result.draw, panels=2)
-    finish(result, True, as_json, output)
+    finish(result, True, as_json)
 
 
 def stress(
