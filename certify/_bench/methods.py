@@ -113,6 +113,9 @@ def every_method(quick: bool) -> Section:
             "is split into the solver's own and the rest, mostly model building.",
             'A claim is a status of "optimal" or "converged". It is true if the claimed '
             "value and that of the point are both within tolerance of the optimum.",
+            "That is harsh on two kinds of method. Zero forcing and the geometric programs "
+            "claim the optimum of a restricted problem, and plain models run at the solvers' "
+            "default tolerances.",
         ],
     )
 
