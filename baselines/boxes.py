@@ -22,15 +22,22 @@ _MARGIN = 1 + 1e-9
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Maximise `weights . log(base + signal u + cross @ u) - cost . u` over `0 <= u <= width`
-    with `rows @ u <= room`. The powers are the boxes' lower corners plus `u`."""
+    """Maximise `weights . log(base + signal u + counted (cross @ u)) - cost . u` over
+    `0 <= u <= width` with `rows @ u <= room`. The powers are the boxes' lower corners plus `u`."""
 
     links: Links
     base: Array
+    counted: Array
     cost: Array
     width: Array
     room: Array
     guess: Array
+
+    def received(self) -> Array:
+        """What each logarithm gains from the whole width of each power: (boxes, links, links)."""
+        gains = self.counted.T[:, :, None] * self.links.cross + np.diag(self.links.signal)
+        result: Array = gains * self.width.T[:, None]
+        return result
 
 
 Relaxer = Callable[[Relaxation], tuple[Array, Array]]
@@ -93,21 +100,24 @@ class Search:
         low, high, pins = _pin(links, low, _shrink(links, low, high))
         w, s = links.weights[:, None], links.signal[:, None]
         width, quiet = high - low, 1 + links.cross @ low
-        spread = links.cross @ width / quiet + 1e-300
-        span = np.log1p(spread)
-        cost = links.cross.T @ (w * span / (spread * quiet)) + links.price[:, None]
+        spread, snr = links.cross @ width / quiet + 1e-300, s * high / quiet
+        # The chord errs by the square of the spread even on a link that is off. So, as in the
+        # trusted core, a weak link counts only a share of it, which can only overstate its rate.
+        kept = np.minimum(spread, np.maximum(2 * snr, 1e-50 * spread))
+        span, counted = np.log1p(kept), kept / spread
+        cost = links.cross.T @ (w * (span / spread) / quiet) + links.price[:, None]
         room = 1 - links.rows @ low
         relaxed = Relaxation(
-            links, quiet + s * low, cost, width, room, np.clip(guess - low, 0, width)
+            links, quiet + s * low, counted, cost, width, room, np.clip(guess - low, 0, width)
         )
         step, multipliers = self.relax(relaxed)
 
         # The bound is taken at the point and the multipliers as they are stored.
         tangent = np.rint(np.fmin(np.fmax(step / width, 0), 1) * STEPS)
         step, multipliers = tangent / STEPS * width, multipliers.astype(np.float32)
-        powers, added = low + step, links.cross @ step
+        powers, added = low + step, counted * (links.cross @ step)
         inverse = w / (quiet + added + s * powers)
-        slope = s * inverse + links.cross.T @ inverse - cost
+        slope = s * inverse + links.cross.T @ (counted * inverse) - cost
         charge = links.price @ low
         bound = (
             links.weights @ np.log1p((added + s * powers) / quiet)
@@ -119,9 +129,7 @@ class Search:
             bound += (multipliers * (room - links.rows @ step)).sum(axis=0)
             bound[(room < 1 - _MARGIN).any(axis=0)] = -np.inf
         loose = np.maximum(slope, 0) * width - slope * step
-        bound = np.fmin(
-            bound + loose.sum(axis=0), links.weights @ np.log1p(s * high / quiet) - charge
-        )
+        bound = np.fmin(bound + loose.sum(axis=0), links.weights @ np.log1p(snr) - charge)
 
         self._improve(powers[:, bound > self.value].T)
         tolerance = self.limits.atol + max(self.limits.rtol, 1e-12) * abs(self.value)
@@ -132,7 +140,7 @@ class Search:
         axis, cut = np.zeros((2, len(nodes)), np.uint16)
         low, high, powers, width = low[:, split], high[:, split], powers[:, split], width[:, split]
         axis[split], cut[split] = _choose(
-            links, width, quiet[:, split], spread[:, split], span[:, split], loose[:, split]
+            links, width, *(array[:, split] for array in (quiet, spread, snr, kept, span, loose))
         )
         first = self._record(nodes, split, axis, cut, pins, tangent, multipliers)
         where = axis[split], np.arange(len(first))
@@ -227,11 +235,19 @@ def _pin(links: Links, low: Array, high: Array) -> tuple[Array, Array, Array]:
 
 
 def _choose(
-    links: Links, width: Array, quiet: Array, spread: Array, span: Array, loose: Array
+    links: Links,
+    width: Array,
+    quiet: Array,
+    spread: Array,
+    snr: Array,
+    kept: Array,
+    span: Array,
+    loose: Array,
 ) -> tuple[Array, Array]:
     """The power that adds most to the bound's error, and the geometric middle of what it causes."""
-    error = links.weights[:, None] * span**2 / (8 + span)  # near the chord's largest error
-    share = error / (spread * quiet)
+    chord = span**2 / (8 + span)  # near the chord's largest error
+    uncounted = (np.log1p(snr / (1 + kept / 2)) - np.log1p(snr / (1 + spread / 2))) / 2
+    share = links.weights[:, None] * (chord + uncounted) / (spread * quiet)
     blame = links.cross.T @ share * width
     axis = np.argmax(blame + loose + 1e-300 * width, axis=0)
     boxes = np.arange(len(axis))

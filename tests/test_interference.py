@@ -13,6 +13,7 @@ from baselines.network import Network
 from baselines.problems.base import flatten
 from baselines.proposal import Storage
 from certify import Interference, check, interference, solve
+from certify.bounds import replay
 
 PAPER = examples.two_links()
 WEAK = next(case for case in known("Interference") if case.name == "weak coupling, 5 links")
@@ -322,3 +323,41 @@ def test_the_published_benchmark(links):
         )
     found = solve(Interference(gains, noise=0.01, max_power=1)).value_bits
     assert ((bits - 1e-4 <= found) & (found <= bits + 0.0101)).all()
+
+
+@needs_shared
+def test_twenty_links_close_within_the_memory_limit():
+    gains = certify.read_array(SHARED / "interference_benchmark.h5", "channels")[0, :20, :20]
+    solution = solve(Interference(gains, noise=0.01, max_power=1), atol=0.01 * np.log(2))
+    assert solution.certificate.ok
+    assert solution.value_bits == pytest.approx(10.8177, abs=0.0101)  # the published optimum
+
+
+def leaf_bounds(gains, low, high, tangent):
+    size, boxes = low.shape
+    cross, rows = gains * (1 - np.eye(size)), np.zeros((0, size))
+    links = replay.Links(np.diag(gains), cross, np.ones(size), rows, np.zeros(size))
+    with np.errstate(all="ignore"):
+        return replay._leaf_bounds(links, low, high, tangent, np.zeros((0, boxes)))
+
+
+@given(seeds)
+def test_a_leafs_bound_holds_all_over_its_box(seed):
+    rng, boxes = np.random.default_rng(seed), 200
+    gains = 10 ** rng.uniform(-2, 3, (3, 3))
+    high = 10 ** rng.uniform(-3, 0, (3, boxes)) * (rng.random((3, boxes)) > 0.1)
+    low = high * rng.choice([0, 0.5, 0.99], (3, boxes))
+    points = low.T[:, None] + grid(3, 5) * (high - low).T[:, None]
+    rates = sum_rate(gains, 1, points.reshape(-1, 3)).reshape(boxes, -1)
+    tangent = grid(3, 5)[rates.argmax(axis=1)].T  # where the bound is tightest
+    assert (leaf_bounds(gains, low, high, tangent) >= rates.max(axis=1)).all()
+
+
+def test_a_link_that_is_off_adds_nothing_to_a_leafs_bound():
+    gains = np.array([[9, 1, 0], [1, 9, 0], [1e3, 1e3, 1]])
+    bounds = []
+    for size in (2, 3):
+        low, high, tangent = np.array([[0.5, 0.5, 0], [0.6, 0.6, 0], [1, 1, 0]])[:, :size, None]
+        bounds.append(leaf_bounds(gains[:size, :size], low, high, tangent))
+    assert bounds[1] == pytest.approx(bounds[0], rel=1e-12)
+    assert bounds[0] == pytest.approx(2 * np.log1p(5.4 / 1.6), rel=1e-12)

@@ -56,9 +56,10 @@ class _Relaxer:
 
     def __call__(self, boxes: Relaxation) -> tuple[Array, Array]:
         links, steps, multipliers = self.links, boxes.guess.copy(), np.zeros(boxes.room.shape)
-        for box, (base, cost, width, room) in enumerate(
+        for box, (base, received, cost, width, room) in enumerate(
             zip(
                 boxes.base.T,
+                boxes.received(),
                 boxes.cost.T,
                 boxes.width.T,
                 np.maximum(boxes.room.T, 1e-13),
@@ -67,7 +68,6 @@ class _Relaxer:
         ):
             if not width.any() or self.twin.limits.seconds_left <= 0:
                 continue
-            received = (links.cross + np.diag(links.signal)) * width
             middle = (
                 base + received.sum(axis=1) / 2 if self.twin.precondition else np.ones(len(base))
             )

@@ -14,13 +14,14 @@ def relax(boxes: Relaxation) -> tuple[Array, Array]:
 def _fixed_point(boxes: Relaxation) -> Array:
     """Each power moves as if its slope were that of a single logarithm with the same curvature."""
     links, step = boxes.links, boxes.guess
-    received = links.cross + np.diag(links.signal)
-    weighted = received.T * links.weights
-    squared, reciprocal = weighted * received.T, 1 / (boxes.cost + 1e-300)
+    w, s, weighted = links.weights[:, None], links.signal[:, None], links.cross.T * links.weights
+    squared, reciprocal = weighted * links.cross.T, 1 / (boxes.cost + 1e-300)
     for damping in (0.8, 0.6, 0.4):  # all powers move at once, so full steps would overshoot
-        inverse = 1 / (boxes.base + received @ step)
-        gain = weighted @ inverse
-        move = gain * (gain * reciprocal - 1) / (squared @ (inverse * inverse) + 1e-300)
+        inverse = 1 / (boxes.base + s * step + boxes.counted * (links.cross @ step))
+        own, heard = s * inverse, boxes.counted * inverse
+        gain = w * own + weighted @ heard
+        curvature = w * own * own + squared @ (heard * heard)
+        move = gain * (gain * reciprocal - 1) / (curvature + 1e-300)
         step = step + damping * (np.minimum(np.maximum(step + move, 0), boxes.width) - step)
     return step
 
@@ -29,7 +30,7 @@ def _path_following(boxes: Relaxation, iterations: int = 12) -> tuple[Array, Arr
     """Primal-dual steps in the unit box. Rows that bind together need their multipliers jointly."""
     links, width, size = boxes.links, boxes.width.T, len(boxes.links)
     room = np.maximum(boxes.room.T, 1e-13)
-    received = (links.cross + np.diag(links.signal)) * width[:, None] / boxes.base.T[:, :, None]
+    received = boxes.received() / boxes.base.T[:, :, None]
     rows, cost = links.rows * width[:, None] / room[:, :, None], boxes.cost.T * width
     eye = np.broadcast_to(np.eye(size), received.shape)
     walls, ends = (

@@ -48,9 +48,10 @@ def published(folder: Path, quick: bool) -> Section:
             solution, seconds = _solve(channels[i][:links, :links], _HUNDREDTH_BIT)
             (bits, iterations), certificate = known[links, i], solution.certificate
             # The published optimum lies within 0.01 bit above its value, give or take single
-            # precision.
+            # precision. A bracket that is still wide would agree with anything.
             agrees = (
-                certificate.lower / math.log(2) <= bits + 0.01 + 1e-5
+                certificate.ok
+                and certificate.lower / math.log(2) <= bits + 0.01 + 1e-5
                 and certificate.upper / math.log(2) >= bits - 1e-5
             )
             figures.append((certificate.ok, agrees, solution.iterations, iterations, seconds))

@@ -13,7 +13,7 @@ from certify._proofs import balls
 from certify._proofs.balls import UNKNOWN, real
 from certify.bounds import interference
 from certify.bounds.budgets import admissible
-from certify.bounds.replay import Arithmetic, Links, replay
+from certify.bounds.replay import Arithmetic, Links, counted_share, replay
 
 MOST_WORK = 2e7
 """Nodes times the square of the number of powers in a tree."""
@@ -89,13 +89,15 @@ def _leaf_bounds(
     def slope(growth: Any) -> Any:
         return growth.log1p() / growth if growth > 0 else (1 - growth / 2).union(arb(1))
 
-    chord = np.frompyfunc(slope, 1, 1)(links.cross @ width / quiet) / quiet
+    spread = links.cross @ width
+    counted = real(counted_share(_above(s * high), _above(spread)))
+    chord = np.frompyfunc(slope, 1, 1)(counted * spread / quiet) / quiet * counted
     multipliers, used = real(admissible(multipliers)), links.rows @ low
     cost = links.cross.T @ (w[:, None] * chord) + links.price[:, None] + links.rows.T @ multipliers
     step = real(tangent) * width
-    added = s * (low + step) + links.cross @ step
+    added = s * (low + step) + counted * (links.cross @ step)
     inverse = w[:, None] / (quiet + added)
-    gain = s * inverse + links.cross.T @ inverse
+    gain = s * inverse + links.cross.T @ (counted * inverse)
     plane = (_positive(gain - cost) * width - gain * step).sum(axis=0)
     second_order = (
         w @ _log1p(added / quiet) + plane - charge + (multipliers * (1 - used)).sum(axis=0)

@@ -125,26 +125,41 @@ def _pins_hold(links: Links, low: Array, high: Array, down: Array, up: Array) ->
     return bool(((falls | ~down) & (rises | ~up)).all())
 
 
+def counted_share(strong: Array, spread: Array) -> Array:
+    """How much of the interference that varies over a box the second-order bound counts.
+
+    Any share from 0 to 1 is sound, since less interference means more rate. The chord's error grows
+    with what is counted, so that stops at twice the link's most signal. Saved partitions were
+    grown for this rule, and another may not close their gaps. The floor keeps products with the
+    share from underflowing.
+    """
+    result: Array = np.fmax(np.fmin(2 * strong / spread, 1), 1e-50)
+    return result
+
+
 def _leaf_bounds(
     links: Links, low: Array, high: Array, tangent: Array, multipliers: Array
 ) -> Array:
     """The lesser of the monotone bound and the second-order bound on each box.
 
-    `log I` lies above its chord, which leaves a concave function. With the rows priced in, that
-    lies below its tangent plane, whose maximum is at a corner.
+    With `I` the noise and the interference that is counted, `log I` lies above its chord, which
+    leaves a concave function. With the rows priced in, that lies below its tangent plane, whose
+    maximum is at a corner.
     """
     s, w, error = links.signal[:, None], links.weights, slack(len(low), len(links.rows))
     width, quiet, charge = high - low, 1 + links.cross @ low, links.price @ low
     monotone = w @ np.log1p(s * high / quiet) * (1 + error) - charge * (1 - error)
 
-    growth = links.cross @ width / quiet
-    chord = np.where(growth > 0, np.log1p(growth) / growth, 1) / quiet
+    spread = links.cross @ width
+    counted = counted_share(s * high, spread)
+    growth = counted * spread / quiet
+    chord = np.where(growth > 0, np.log1p(growth) / growth, 1) / quiet * counted
     multipliers = admissible(multipliers.astype(float))
     cost = links.cross.T @ (w[:, None] * chord) + links.price[:, None] + links.rows.T @ multipliers
     step = tangent * width
-    above = s * (low + step) + links.cross @ step
+    above = s * (low + step) + counted * (links.cross @ step)
     inverse = w[:, None] / (quiet + above)
-    gain = s * inverse + links.cross.T @ inverse
+    gain = s * inverse + links.cross.T @ (counted * inverse)
     rate, paid, used = w @ np.log1p(above / quiet), multipliers.sum(axis=0), links.rows @ low
     corner = (np.maximum(gain * (1 + error) - cost * (1 - error), 0) * width).sum(axis=0)
     credit = rate + corner + paid
