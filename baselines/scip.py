@@ -1,13 +1,27 @@
 """Power control on SCIP, a general global solver: the benchmark's peer."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyscipopt
 
+from baselines.problems.base import Array
 from baselines.problems.interference import Interference
 
 
-def solve(problem: Interference, atol: float, seconds: float) -> tuple[float, float]:
-    """SCIP's lower and upper bounds for one instance on one tone."""
+class Answer(NamedTuple):
+    """SCIP's claimed bounds, and its powers moved into their box.
+
+    SCIP accepts powers of -1e-8, which cancel noise, so `lower` can exceed the optimum.
+    """
+
+    lower: float
+    upper: float
+    powers: Array
+
+
+def solve(problem: Interference, atol: float, seconds: float) -> Answer:
+    """SCIP's answer for one instance on one tone."""
     gains, model = problem.gains / problem.noise[:, None], pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/absgap": atol, "limits/time": seconds})
@@ -28,4 +42,7 @@ def solve(problem: Interference, atol: float, seconds: float) -> tuple[float, fl
     model.addCons(value <= rate)
     model.setObjective(value, "maximize")
     model.optimize()
-    return model.getPrimalbound(), model.getDualbound()
+    found = [model.getVal(p) if model.getNSols() else 0.0 for p in powers]
+    return Answer(
+        model.getPrimalbound(), model.getDualbound(), np.clip(found, 0, problem.max_power)
+    )

@@ -13,6 +13,7 @@ from baselines.network import Network
 from baselines.problems.base import flatten
 from baselines.proposal import Storage
 from certify import Interference, check, interference, solve
+from certify._bench.power_control import _agrees
 from certify.bounds import replay
 
 PAPER = examples.two_links()
@@ -100,7 +101,18 @@ def test_limits_agree_with_scip(seed):
         snr_gap=2,
         limits=([1, 1, 2, 0.5], 2),
     )
-    assert solve(problem).value == pytest.approx(scip.solve(problem, 1e-4, 60)[0], abs=2e-4)
+    assert solve(problem).value == pytest.approx(scip.solve(problem, 1e-4, 60).lower, abs=2e-4)
+
+
+def test_scip_is_judged_by_the_rate_that_it_attains():
+    # The best is the first link alone. SCIP gives the second a slightly negative power.
+    gains = np.array([[2.0, 30.0], [30.0, 1.0]])
+    problem = Interference(gains, noise=0.01, max_power=1)
+    ours, answer = solve(problem, rtol=1e-9), scip.solve(problem, 1e-4, 60)
+    assert sum_rate(gains, 0.01, answer.powers, 1) == pytest.approx(np.log(201), abs=1e-7)
+    assert _agrees(ours, answer.powers, answer.upper)
+    assert not _agrees(ours, answer.powers, np.log(201) - 1e-4)
+    assert not _agrees(ours, np.array([1.000001, 0]), answer.upper)
 
 
 @pytest.mark.parametrize("leak", [0, 0.05])

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from baselines.channels import rayleigh
-from baselines.problems.base import Array
+from baselines.problems.base import Array, flatten
 from baselines.problems.interference import Interference
 from certify._bench.timing import Section
 from certify._files.reading import explained, read_array
 from certify._solution import Solution
 from certify._solve import Request, solve_quietly
+from certify.bounds.interference import objective
 
 _HUNDREDTH_BIT = 0.01 * math.log(2)
 _SCIP_SECONDS = 60.0
@@ -118,18 +119,22 @@ def against_scip(quick: bool) -> Section:
     )
 
 
+def _agrees(ours: Solution, powers: Array, upper: float) -> bool:
+    """Whether a peer's powers stay below our bound, and our value below its inexact one."""
+    assert isinstance(ours.problem, Interference)
+    rate = objective(flatten(ours.problem), {"powers": powers[None, None]})
+    return bool(rate.low[0] <= ours.certificate.upper and ours.certificate.lower <= upper + 1e-5)
+
+
 def _scip(ours: list[Solution], atol: float, our_seconds: float) -> dict[str, Any]:
     from baselines import scip
 
     start, closed, agree = time.perf_counter(), 0, 0
     for solution in ours:
         assert isinstance(solution.problem, Interference)
-        lower, upper = scip.solve(solution.problem, atol, _SCIP_SECONDS)
-        closed += upper - lower <= atol * (1 + 1e-6)
-        agree += (
-            lower <= solution.certificate.upper + 1e-5
-            and upper >= solution.certificate.lower - 1e-5
-        )
+        answer = scip.solve(solution.problem, atol, _SCIP_SECONDS)
+        closed += answer.upper - answer.lower <= atol * (1 + 1e-6)
+        agree += _agrees(solution, answer.powers, answer.upper)
     seconds = (time.perf_counter() - start) / len(ours)
     return {
         "scip_closed": closed,
