@@ -63,7 +63,7 @@ with giving_way():
 if TYPE_CHECKING:
     from certify import plots
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "KKT",
     "AverageBer",

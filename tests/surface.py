@@ -30,7 +30,7 @@ MODULES = (
 
 
 def problems():
-    """Every class, with every optional argument somewhere."""
+    """Every class, with every optional argument somewhere. A release adds its own at the end."""
     channel = np.array([[1, 0.5j, 0.2], [0.3, 1, -1j]])
     users, gains = np.array([channel, channel[::-1].conj() / 2]), np.array([[1, 0.2], [0.1, 2]])
     noise, leak = np.array([[2, 0.5j], [-0.5j, 1]]), np.multiply.outer(1 - np.eye(2), gains / 20)
@@ -54,6 +54,20 @@ def problems():
         certify.Interference(
             [gains, gains.T], noise=1, max_power=1, tone_axis=0, intercarrier=leak
         ),
+        certify.ParallelChannels([1, 0.25], power=5, weights=[1, 2], max_power=3, min_power=0.5),
+        certify.RateTarget([1, 0.25], rate=1),
+        certify.TargetSinr(
+            gains, targets=[1, 2], noise=1, max_power=3, limits=([1, 2], 9), self_interference=0.1
+        ),
+        certify.MaxMinSinr(gains, noise=[1, 2], limits=([1, 1], 2), weights=[1, 2]),
+        certify.ProductSinr(gains, noise=1, max_power=[1, 2], self_interference=[0.1, 0]),
+        certify.TargetBeams(
+            channel, targets=[1, 2], antenna_power=1, serving=[[1, 1, 0], [0, 1, 1]]
+        ),
+        certify.MaxMinBeams(
+            channel, power=2, antenna_power=1, limits=(np.diag([1, 1, 0]), 1), weights=[1, 2]
+        ),
+        certify.SumRateBeams(channel, power=[1, 10], weights=[1, 2], noise=[1, 2]),
     ]
 
 
@@ -89,6 +103,9 @@ def results():
         "outcome": report.outcomes[0],
         "case": report.outcomes[0].case,
         "stage": next(certify.interference.polytopes(links)),
+        "unattainable": certify.solve(every[15].replace(targets=50)).certificate,
+        "link region": certify.region(links.replace(limits=None, weights=None), rtol=0.05),
+        "transceiver": certify.transceiver(single.channel, "sum-mse", power=2),
     }
 
 
@@ -165,3 +182,7 @@ if __name__ == "__main__":
     (folder / "results.pickle").write_bytes(pickle.dumps(stored))
     shown = {name: thing.to_dict() for name, thing in stored.items() if hasattr(thing, "to_dict")}
     (folder / "results.json").write_text(json.dumps(shown) + "\n")
+    (folder / "certificates").mkdir()
+    for name, thing in stored.items():
+        if isinstance(thing, certify.Certificate):
+            thing.save(folder / "certificates" / f"{name.split(' of ')[-1].replace(' ', '-')}.json")

@@ -12,7 +12,11 @@ import pytest
 
 from certify.testing import cases
 
-RECORD = Path(__file__).parents[1] / "data" / "released-cases-0.1.0.json"
+RELEASED = {
+    path.stem.rpartition("-")[2]: json.loads(path.read_text())
+    for path in sorted((Path(__file__).parents[1] / "data").glob("released-cases-*.json"))
+}
+PAIRS = [(release, family) for release, families in RELEASED.items() for family in families]
 SEEDS = (0, 7)
 
 
@@ -39,27 +43,28 @@ def record(family):
     return found
 
 
-def released():
-    return json.loads(RECORD.read_text()) if RECORD.exists() else {}
-
-
-@pytest.mark.parametrize("family", released())
-def test_released_cases_keep_their_names_and_numbers(family):
-    old, new = released()[family], record(family)
+@pytest.mark.parametrize(("release", "family"), PAIRS)
+def test_released_cases_keep_their_names_and_numbers(release, family):
+    old, new = RELEASED[release][family], record(family)
     assert [name for name in new if name in old] == list(old)
     for name, arguments in old.items():
         for argument, numbers in arguments.items():
             assert new[name][argument] == pytest.approx(numbers, rel=0, abs=1e-7), (name, argument)
 
 
-@pytest.mark.parametrize("family", released())
-def test_the_released_call_gains_only_unequal_noise(family):
-    added = record(family).keys() - released()[family].keys()
-    assert {name.split()[0] for name in added} <= {"unequal-noise"}
+@pytest.mark.parametrize(("release", "family"), PAIRS)
+def test_the_released_call_gains_no_case_but_unequal_noise(release, family):
+    added = record(family).keys() - RELEASED[release][family].keys()
+    assert {name.split()[0] for name in added} <= (
+        {"unequal-noise"} if release == "0.1.0" else set()
+    )
 
 
-def test_the_record_has_every_released_class():
-    assert len(released()) == 11
+def test_the_records_have_every_released_class():
+    assert {release: len(found) for release, found in RELEASED.items()} == {
+        "0.1.0": 11,
+        "0.2.0": 18,
+    }
 
 
 if __name__ == "__main__":
