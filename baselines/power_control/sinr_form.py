@@ -55,7 +55,15 @@ class SinrForm:
         """The dual of the least SINR, from powers that nearly attain it."""
         targets = self.demands * self.levels(powers).min(axis=1, keepdims=True) * (1 - 1e-14)
         least = self.coupling.least_powers(targets, powers)
-        return self.tightest(targets, np.where(np.isnan(least), powers, least))
+        powers = np.where(np.isnan(least), powers, least)
+        dual = self.tightest(targets, powers)
+        # Where interference dominates, targets a rounding too low leave the uplink far short of its
+        # budget. Scaling it up would raise the SINRs of the links that noise limits, so the rest
+        # goes along a step of inverse iteration, which raises all SINRs alike and hardly at all.
+        along = targets * self.coupling.multipliers(targets, powers, dual["uplink"] / targets)
+        short = np.maximum(1 - np.vecdot(dual["uplink"], self.coupling.noise), 0)
+        dual["uplink"] += ratio(short, np.vecdot(along, self.coupling.noise))[:, None] * along
+        return dual
 
     def tightest(self, targets: Array, powers: Array) -> Arrays:
         """The dual of using as little as possible of the budget that the powers load most."""

@@ -118,3 +118,21 @@ def test_foschini_and_miljanics_first_iterates():
 def test_bad_input(message, call):
     with pytest.raises(certify.InputError, match=message):
         call()
+
+
+def test_a_link_that_only_its_own_interference_limits_is_certified():
+    gains, rest = [[3e-6, 1e-15], [3e-13, 3e-9]], {"noise": 1e-13, "limits": ([1, 1], 20)}
+    solution = solve(MaxMinSinr(gains, self_interference=[3e-6, 6e-10], **rest))
+    assert solution.upper == pytest.approx(0.99999999833, abs=1e-11)
+
+
+@pytest.mark.parametrize("method", ["auto", "bisection"])
+@pytest.mark.parametrize("links", [2, 5])
+def test_networks_limited_by_self_interference_are_certified(links, method):
+    rng = np.random.default_rng(0)
+    direct = 10 ** rng.uniform(-10, -5, (400, links))
+    cross = 10 ** rng.uniform(-17, -12, (400, links, links))
+    gains, own = np.where(np.eye(links), direct[:, None], cross), rng.uniform(0.1, 1, direct.shape)
+    budget = np.ones(links), 20
+    problem = MaxMinSinr(gains, noise=1e-13, self_interference=own * direct, limits=budget)
+    assert solve(problem, method).ok
