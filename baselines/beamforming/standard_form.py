@@ -65,6 +65,11 @@ class BeamForm:
         result: Array = self.rows @ np.abs(self.probe(beams)) ** 2
         return result
 
+    def worst_load(self, beams: Array) -> Array:
+        """The share that the beams take together of the budget that they load most."""
+        result: Array = self.loads(beams).sum(axis=2).max(axis=1)
+        return result
+
     def levels(self, beams: Array) -> Array:
         """Each SINR over its demand."""
         received, own = np.abs(self.channels @ beams) ** 2, np.eye(beams.shape[2], dtype=bool)
@@ -73,7 +78,7 @@ class BeamForm:
 
     def filled(self, beams: Array) -> Array:
         """The beams, scaled alike until the tightest budget is met."""
-        result: Array = beams / np.sqrt(self.loads(beams).sum(axis=2).max(axis=1))[:, None, None]
+        result: Array = beams / np.sqrt(self.worst_load(beams))[:, None, None]
         return result
 
     def cover(self) -> Array:

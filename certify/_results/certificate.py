@@ -237,6 +237,11 @@ class Certificate(Rated):
             return f"no x is feasible: {proof}" if self._verdict[i] == Verdict.INFEASIBLE else proof
         if self._verdict[i] == Verdict.INFEASIBLE:
             return self._violation(i)
+        if evidence.lower[i] == -np.inf and np.isfinite(self._value[i]):
+            return (
+                "x meets its constraints within the tolerance, but no point was shown to meet "
+                "them exactly; the targets may lie at the edge of what is attainable"
+            )
         if evidence.lower[i] == -np.inf:
             return "no point was found that meets the targets, and no proof that there is none"
         tolerance = f"(tolerance {self.atol + self.rtol * abs(evidence.lower[i]):.2g})"

@@ -12,6 +12,8 @@ from certify.bounds.verdict import decide
 
 # Beyond these, received powers could overflow. No budget comes near them.
 _HUGE, _HUGE_AMPLITUDE = 1e150, 1e50
+# The most that rounding may leave open of a constraint, in a solver's point that has no repair.
+_ROUNDING = 1e-9
 # Forged evidence overflows and divides by zero. The bounds provide for that; warnings add nothing.
 _quietly = np.errstate(all="ignore")
 
@@ -61,11 +63,19 @@ class Evidence:
 
     @classmethod
     def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:
-        """Judge a solver's point, once it has been made feasible."""
-        point, value = best_repair(core, problem, point)
-        size = len(value.low)
+        """Judge a solver's point, once it has been made feasible.
+
+        At the very edge of what is attainable, no repair can be shown to meet the targets. A point
+        that meets them up to rounding is then kept as it is, but gives no bound.
+        """
+        best, value = best_repair(core, problem, point)
+        size, lower, judged = len(value.low), value.low.copy(), best
+        if problem._targets and np.isnan(value.value).any():
+            given = cls.of_candidate(core, problem, point)
+            kept = np.isnan(value.value) & (given.excess == 0) & given.shown_feasible(_ROUNDING)
+            judged, value = _where(kept, given.point, given.value, best, value)
         excess, name, upper = np.zeros(size), np.full(size, ""), np.full(size, np.inf)
-        return cls(core, problem, point, value, excess, name, point, value.low.copy(), {}, upper)
+        return cls(core, problem, judged, value, excess, name, best, lower, {}, upper)
 
     @classmethod
     @_quietly
@@ -211,10 +221,18 @@ def best_repair(core: Core, problem: Problem, point: Arrays) -> tuple[Arrays, En
     value = _signed_objective(core, problem, best)
     for other in others:
         rival = _signed_objective(core, problem, other)
-        wins = rival.low > value.low
-        best = {name: np.where(wins, other[name].T, best[name].T).T for name in best}
-        value = Enclosure(*np.where(wins, rival, value))
+        best, value = _where(rival.low > value.low, other, rival, best, value)
     return best, value
+
+
+def _where(
+    chosen: Array, point: Arrays, value: Enclosure, other: Arrays, other_value: Enclosure
+) -> tuple[Arrays, Enclosure]:
+    """The point and its value for the chosen instances, and the other one for the rest."""
+    if not chosen.any():
+        return other, other_value
+    merged = {name: np.where(chosen, point[name].T, other[name].T).T for name in other}
+    return merged, Enclosure(*np.where(chosen, value, other_value))
 
 
 def _worst(broken: Violations, end: str) -> tuple[Array, Array]:

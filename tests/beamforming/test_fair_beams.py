@@ -175,3 +175,51 @@ def test_two_real_cells_alone_together_and_with_estimated_channels():
 def test_bad_input(message, arguments):
     with pytest.raises(certify.InputError, match=message):
         MaxMinBeams(H, **arguments)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+@pytest.mark.parametrize("rest", [{}, {"serving": 1 - np.eye(4, 8)}], ids=["all", "serving"])
+def test_a_solvers_own_answer_is_certified_where_a_budget_binds(solver, rest, tmp_path):
+    channels = certify.channels.Rayleigh(rx=4, tx=8).draw(1, seed=1)[0]
+    edge = solve(MaxMinBeams(channels, antenna_power=1, **rest)).value
+    problem = TargetBeams(channels, targets=0.97 * edge if rest else 6.5, antenna_power=1, **rest)
+    model = certify.model(problem)
+    model.program.solve(solver=solver)
+    certificate = check(problem, model.answer(), 1e-4, dual=model.dual(), hint=None)
+    assert certificate.ok
+    assert certificate.upper == pytest.approx(solve(problem).value if rest else 7.435136, rel=1e-4)
+    certificate.save(tmp_path / "c.json")
+    assert verify(tmp_path / "c.json", rigorous=True).ok
+
+
+def least_power_at_the_best_sinr(channels, **rest):
+    fairest = solve(MaxMinBeams(channels, **rest))
+    return fairest, quietly(TargetBeams(channels, targets=fairest.value[:, None], **rest))
+
+
+def test_max_min_followed_by_least_power_is_certified():
+    model = certify.channels.Rayleigh(rx=4, tx=8)
+    channels = np.concatenate([model.draw(1, seed=seed) for seed in range(10, 30)])
+    fairest, least = least_power_at_the_best_sinr(channels, antenna_power=1)
+    assert least.ok
+    assert (least.value <= (np.abs(fairest.x) ** 2).sum(axis=(1, 2)) * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("budget", [{"antenna_power": 1}, {"limits": (np.eye(4), 1)}], ids=str)
+def test_targets_at_the_very_edge_still_get_beams(budget, tmp_path):
+    gains = 10 ** np.random.default_rng(0).uniform(-5.5, -4.5, (12, 4, 1))
+    channels = gaussian(1, 12, 4, 4) * gains
+    fairest, least = least_power_at_the_best_sinr(channels, noise=1e-12, **budget)
+    for h, x, target in zip(channels, least.x, fairest.value, strict=True):
+        assert sinr(h, x, 1e-12).min() >= target * (1 - 1e-9)
+        used = (np.abs(x) ** 2).sum(axis=1)
+        assert (used.max() if "antenna_power" in budget else used.sum()) <= 1 + 1e-12
+    assert set(proven(least, tmp_path).verdict) <= {"optimal", "inconclusive"}
+
+
+def test_beams_that_meet_the_targets_only_up_to_rounding_bound_nothing():
+    """One user needs exactly the budget."""
+    solution = quietly(TargetBeams([[1, 1]], targets=4, antenna_power=1))
+    assert np.abs(solution.x) == pytest.approx(np.ones((2, 1)))
+    assert (solution.verdict, solution.upper) == ("inconclusive", np.inf)
+    assert "at the edge" in solution.certificate.reason

@@ -35,7 +35,7 @@ def least_power(problem: TargetBeams, rules: StopRules) -> Proposal:
         first = drive(_free_steps(form), quiet, max_iter=200, patience=60, maximise=False)
         if not form.rows.size:
             return first
-        loads = form.loads(first.point["factor"]).sum(axis=2).max(axis=1)
+        loads = form.worst_load(first.point["factor"])
         left = np.flatnonzero((loads > 1 - 1e-9) & (first.dual["objective"] > 0))
         left = left[first.stop[left] != Stop.TIME_LIMIT]
         rules.finished(len(form) - len(left))
@@ -44,19 +44,31 @@ def least_power(problem: TargetBeams, rules: StopRules) -> Proposal:
         steps = _path_steps(form[left], rules, first.dual["uplink"][left])
         second = drive(steps, rules, max_iter=200, patience=60, maximise=False)
         second.iterations += first.iterations[left]
+        dual, late = second.dual, second.stop == Stop.TIME_LIMIT
+        refuted = (dual["objective"] == 0) & (dual["uplink"].sum(1) > dual["rows"].sum(1))
+        if (unserved := np.isinf(second.claimed_value) & ~refuted & ~late).any():
+            second.point["factor"][unserved] = _fairest(form[left[unserved]], rules)
         return gather(len(form), [(np.arange(len(form)), first), (left, second)])
 
     return solve_parts(problem, rules, solve)
 
 
+def _fairest(form: BeamForm, rules: StopRules) -> Array:
+    """The beams that exceed the targets by the largest common factor, to the last digits.
+
+    Targets at the very edge of what the budgets allow leave no path, and no other beams.
+    """
+    return _balance(form, rules.inner(1e-14)).point["factor"]
+
+
 def least_sinr(problem: MaxMinBeams, rules: StopRules) -> Proposal:
     """With one budget, there is no multiplier to look for."""
+    return solve_parts(problem, rules, lambda form: _balance(form, rules))
 
-    def solve(form: BeamForm) -> Proposal:
-        steps = _balancing_steps(form) if form.rows.shape[1] == 1 else _path_steps(form, rules)
-        return drive(steps, rules, max_iter=200, patience=30)
 
-    return solve_parts(problem, rules, solve)
+def _balance(form: BeamForm, rules: StopRules) -> Proposal:
+    steps = _balancing_steps(form) if form.rows.shape[1] == 1 else _path_steps(form, rules)
+    return drive(steps, rules, max_iter=200, patience=30)
 
 
 def _free_steps(form: BeamForm) -> Steps:
@@ -66,7 +78,7 @@ def _free_steps(form: BeamForm) -> Steps:
     while True:
         free = np.zeros(form.rows.shape[:2])
         uplink = Uplink(Noise.of(form, free, 1), powers)
-        iterate = least_power_iterate(uplink, free, within_budgets=False)
+        iterate = least_power_iterate(uplink, free, None)
         crowded = (
             np.isinf(iterate.value)
             & np.isfinite(iterate.bound)
@@ -102,6 +114,7 @@ def _path_steps(form: BeamForm, rules: StopRules, powers: Array | None = None) -
     else:
         multipliers = multipliers * powers.sum(axis=1, keepdims=True)
     slack, accuracy, full = np.ones(live.shape), np.full(len(form), 1e-2), np.zeros(len(form), bool)
+    room = np.full(len(form), 1e-6)
     while True:
         cost = multipliers.sum(axis=1)
         if not targets:
@@ -109,7 +122,8 @@ def _path_steps(form: BeamForm, rules: StopRules, powers: Array | None = None) -
         noise = Noise.of(form, multipliers, float(targets))
         uplink = settle(noise, powers, None if targets else cost, accuracy)
         if targets:
-            iterate = least_power_iterate(uplink, multipliers, within_budgets=True)
+            # The trusted core may have to raise the powers by some roundings, and needs room too.
+            iterate = least_power_iterate(uplink, multipliers, 1 - room / 10)
             sinr, signal = form.demands, uplink.downlink_powers(form.demands)
         else:
             iterate, signal = least_sinr_iterate(uplink, multipliers)
@@ -117,9 +131,12 @@ def _path_steps(form: BeamForm, rules: StopRules, powers: Array | None = None) -
         keep = yield iterate
 
         used = (form.loads(uplink.directions) @ signal[..., None])[..., 0] + slack
-        if targets:  # aim inside the budgets, by as much as costs a tenth of the tolerance
-            room = (rules.atol + rules.rtol * np.abs(iterate.bound)) / (10 * cost)
-            ceiling = 1 - np.clip(room, 1e-11, 1e-6)
+        if targets:
+            # Aim inside the budgets, by as much as costs a tenth of the tolerance. If the targets
+            # leave less room than that, the multipliers grow until it fits; so it never widens.
+            affordable = (rules.atol + rules.rtol * np.abs(iterate.bound)) / (10 * cost)
+            room = np.minimum(room, np.where(iterate.bound > 0, np.maximum(affordable, 1e-11), 1))
+            ceiling = 1 - room
         else:
             ceiling = np.vecdot(multipliers, used) / cost
         rise, curvature = uplink.response(sinr, signal)
@@ -129,7 +146,7 @@ def _path_steps(form: BeamForm, rules: StopRules, powers: Array | None = None) -
         powers, multipliers = uplink.powers * np.clip(1 + growth, 0.1, 10), multipliers + step
         accuracy = np.clip(1e-3 * np.vecdot(multipliers, slack) / cost, 1e-13, 1e-3)
         form, live, powers, multipliers = form[keep], live[keep], powers[keep], multipliers[keep]
-        slack, accuracy, full = slack[keep], accuracy[keep], full[keep]
+        slack, accuracy, full, room = slack[keep], accuracy[keep], full[keep], room[keep]
 
 
 def _newton_step(

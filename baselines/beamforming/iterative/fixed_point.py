@@ -35,7 +35,7 @@ def steps(form: BeamForm, targets: bool) -> Steps:
         noise = Noise.of(form, multipliers, float(targets))
         if targets:
             uplink = Uplink(noise, powers)
-            keep = yield least_power_iterate(uplink, multipliers, within_budgets=False)
+            keep = yield least_power_iterate(uplink, multipliers, None)
         else:
             uplink = Uplink(noise, powers / powers.sum(axis=1, keepdims=True))
             keep = yield least_sinr_iterate(uplink, multipliers)[0]

@@ -10,16 +10,19 @@ MARGIN = 1 + 1e-12
 """Targets are met by this much more, so that the trusted core can take the beams as they are."""
 
 
-def least_power_iterate(uplink: Uplink, multipliers: Array, *, within_budgets: bool) -> Iterate:
-    """The receivers as beams that just meet the targets, if they can."""
+def least_power_iterate(uplink: Uplink, multipliers: Array, most_load: Array | None) -> Iterate:
+    """The receivers as beams that just meet the targets, if they can.
+
+    They count as feasible only if they use at most the share `most_load` of every budget.
+    """
     form, powers, coupling = uplink.noise.form, uplink.powers, uplink.up
     signal = uplink.down.least_powers(
         form.demands * MARGIN, coupling.heard(powers) / coupling.noise * form.demands
     )
     beams = uplink.directions * np.sqrt(signal)[:, None]
     value = np.nan_to_num((np.abs(beams) ** 2).sum(axis=(1, 2)), nan=np.inf, posinf=np.inf)
-    if within_budgets:
-        value = np.where(form.loads(beams).sum(axis=2).max(axis=1) * MARGIN <= 1, value, np.inf)
+    if most_load is not None:
+        value = np.where(form.worst_load(beams) <= most_load, value, np.inf)
     # With the powers scaled by s, each level stays below its tangent at s = 1.
     slope = uplink.levels * coupling.noise / coupling.heard(powers)
     scale = np.maximum(1 + ((1 - uplink.levels) / slope).min(axis=1), 0)

@@ -1,12 +1,14 @@
 """Beams for SINR targets and for the least SINR."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
+from baselines.beamforming.nudge import nudged
 from baselines.beamforming.standard_form import budget_bounds, parts, whole_form
 from baselines.channels import rayleigh
-from baselines.problems.base import Arrays, assemble
+from baselines.problems.base import Arrays, Problem, assemble
 from baselines.problems.beams import Beams
 from baselines.registry import slug
 from baselines.solving.linalg import adjoint, ratio
@@ -15,7 +17,8 @@ from certify._families.base import Draw, Maker, Recipe, Shape
 from certify._families.beamforming import cases
 from certify._families.beamforming.precoders import BeamsFamily
 from certify._families.mimo.covariances import multiplier_shapes
-from certify.bounds.evidence import Core
+from certify._results.certificate import Certificate
+from certify.bounds.evidence import Core, Evidence
 
 
 class FairBeamsFamily(BeamsFamily):
@@ -46,6 +49,19 @@ class FairBeamsFamily(BeamsFamily):
     def dual_shapes(self, problem: Beams) -> dict[str, Shape]:
         objective: dict[str, Shape] = {"objective": ()} if problem._targets else {}
         return {"uplink": problem.noise.shape[-1:]} | multiplier_shapes(problem) | objective
+
+    def certify(
+        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
+    ) -> Certificate:
+        """Where new powers could not make the beams feasible, first try turning them a little."""
+        stuck = np.flatnonzero((evidence.lower == -np.inf) & np.isfinite(evidence.value.value))
+        if stuck.size:
+            flat: Any = evidence.problem[stuck]
+            with np.errstate(all="ignore"):
+                evidence.offer_point(
+                    {"factor": nudged(flat, evidence.point["factor"][stuck])}, stuck
+                )
+        return super().certify(problem, evidence, rtol, atol)
 
     def guess_dual(self, flat: Beams, point: Arrays) -> Arrays:
         """The uplink that has the beams as receivers, if at most one budget binds."""
