@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from certify._imports.moved import answer_to_old_names
 from certify._imports.name_clash import giving_way
 
+__version__ = "0.3.0"
+
 with giving_way():
     from baselines.problems.base import Problem
     from baselines.problems.beams import MaxMinBeams, SumRateBeams, TargetBeams
@@ -63,7 +65,6 @@ with giving_way():
 if TYPE_CHECKING:
     from certify import plots
 
-__version__ = "0.3.0"
 __all__ = [
     "KKT",
     "AverageBer",

@@ -1,107 +1,63 @@
 """Live beside a user's own `baselines`, which research repositories often have.
 
-Ours is a namespace package, so that it never hides theirs. Where theirs exists, the bare name and
-the names of its modules stay theirs, and mean ours only while one of our own modules is being
-imported. Without a clash, nothing here has any effect.
+Ours is a namespace package, so that it never hides theirs. Where theirs exists, `import certify`
+borrows the contested names, loads all our modules at once and gives the names back. Nothing of ours
+looks at them later, so the user's imports are safe in any thread. Without a clash, nothing here has
+any effect, and our slow modules load on first use.
 """
 
 import contextlib
+import functools
+import importlib
 import importlib.util
-import pkgutil
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
 _NAME = "baselines"
 _CERTIFY = Path(__file__).resolve().parents[1]
 _ROOT = _CERTIFY.with_name(_NAME)
-_waiting: dict[str, ModuleType | None] = {}
-"""For each contested name, the module that does not hold it at present."""
-_importers, _lock = 0, threading.Lock()
 
 
-def _is_ours(file: str | None) -> bool:
-    return file is not None and not {_ROOT, _CERTIFY}.isdisjoint(Path(file).resolve().parents)
+def _modules(package: Path) -> list[str]:
+    """The names of everything within one of our two packages."""
+    paths = (file.relative_to(package.parent).with_suffix("") for file in package.rglob("*.py"))
+    names = (".".join(path.parts).removesuffix(".__init__") for path in paths)
+    return sorted(name for name in names if name not in ("certify", "certify.__main__"))
 
 
-def _exchange(name: str) -> None:
-    module, _waiting[name] = _waiting[name], sys.modules.pop(name, None)
-    if module is not None:
-        sys.modules[name] = module
-
-
-@contextlib.contextmanager
-def _our_names() -> Iterator[None]:
-    def count(change: int) -> None:
-        global _importers
-        with _lock:
-            if 0 in (_importers, _importers + change):
-                for name in _waiting:
-                    _exchange(name)
-            _importers += change
-
-    count(1)
-    try:
-        yield
-    finally:
-        count(-1)
-
-
-class _Loader(SourceFileLoader):
-    """Finds and runs those of our modules that load late, such as the twins and the plots."""
-
-    @classmethod
-    def find_spec(
-        cls, name: str, path: Sequence[str] | None, _: object = None
-    ) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name.startswith((_NAME, "certify.")) else None
-        if spec is None or not _is_ours(spec.origin):
-            return None
-        spec.loader = cls(name, str(spec.origin))
-        return spec
-
-    def exec_module(self, module: ModuleType) -> None:
-        with _our_names():
-            super().exec_module(module)
+def _is_ours(module: ModuleType | None) -> bool:
+    file = getattr(module, "__file__", None)
+    return file is not None and _ROOT in Path(file).resolve().parents
 
 
 def _contested() -> list[str]:
-    """The names that another `baselines` has a claim to."""
+    """The names of ours that another `baselines` has a claim to."""
     held = sys.modules.pop(_NAME, None)
     spec = held.__spec__ if getattr(held, "__file__", None) and held else None
     spec = spec or importlib.util.find_spec(_NAME)
     places = (spec and spec.submodule_search_locations) or ()
-    folders = [folder for folder in places if Path(folder).resolve() != _ROOT]
+    folders = [Path(folder) for folder in places if Path(folder).resolve() != _ROOT]
     # A namespace package that was imported before theirs could be found would hide it for good.
     if held is not None and (getattr(held, "__file__", None) or not (spec and spec.has_location)):
         sys.modules[_NAME] = held
     if places and not folders:
         return []
-    return [_NAME, *(f"{_NAME}.{module.name}" for module in pkgutil.iter_modules(folders))]
+
+    def theirs(name: str) -> bool:
+        paths = (folder.joinpath(*name.split(".")[1:]) for folder in folders)
+        return any(path.is_dir() or path.with_suffix(".py").exists() for path in paths)
+
+    return [_NAME, *filter(theirs, _modules(_ROOT))]
 
 
-@contextlib.contextmanager
-def giving_way() -> Iterator[None]:
-    """Import our modules in this block, and leave the contested names to the user after it."""
-    names = [name for name in _contested() if name not in _waiting]
-    if not names:
-        yield
-        return
-    if not _waiting:
-        sys.meta_path.insert(0, _Loader)
-    for name in names:
-        held = getattr(sys.modules.get(name), "__file__", None)
-        _waiting[name] = sys.modules.pop(name) if _is_ours(held) else None
-    _waiting[_NAME] = ours = ModuleType(_NAME)
-    ours.__path__ = [str(_ROOT)]
-    with _our_names():
-        yield
-        # With its package loaded, a late module is found without a look at any contested name.
-        for package in _ROOT.glob("*/*/__init__.py"):
-            importlib.import_module(".".join(package.parent.parts[-3:]))
+@functools.cache
+def _load_everything() -> None:
+    for name in _modules(_ROOT) + _modules(_CERTIFY):
+        # A module that needs a missing extra says so when it is used, before it needs one of ours.
+        with contextlib.suppress(ImportError):
+            importlib.import_module(name)
     # Pickles then name the public module, which any process can import without a clash.
     for public in ("certify.channels", "certify"):
         for value in vars(sys.modules[public]).values():
@@ -109,7 +65,34 @@ def giving_way() -> Iterator[None]:
                 value.__module__ = public
 
 
+@contextlib.contextmanager
+def giving_way() -> Iterator[None]:
+    """Import our modules in this block, and leave the contested names to the user after it."""
+    if not (names := _contested()):
+        yield
+        return
+    theirs = {
+        n: sys.modules.pop(n) for n in names if n in sys.modules and not _is_ours(sys.modules[n])
+    }
+    sys.modules[_NAME] = ours = ModuleType(_NAME)
+    ours.__path__ = [str(_ROOT)]
+    try:
+        yield
+        _load_everything()
+    finally:
+        for name in names:
+            sys.modules.pop(name, None)
+        sys.modules.update(theirs)
+
+
 def give_way() -> None:
-    """The same once more, after a folder of the user's has been added to the path."""
-    with giving_way():
-        pass
+    """For the command line, which adds a folder of the user's to the path before it runs any of it.
+
+    If our modules are all loaded already, they only give up the names that they still hold.
+    """
+    if not _load_everything.cache_info().currsize:
+        with giving_way():
+            return
+    for name in _contested():
+        if _is_ours(sys.modules.get(name)):
+            del sys.modules[name]

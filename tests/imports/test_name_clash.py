@@ -86,3 +86,27 @@ def test_a_function_from_there_runs_in_worker_processes(layout, source, tmp_path
     best, even = json.loads(output)["rows"]
     assert (even["method"], even["failed"]) == ("equal", 0)
     assert best["mean"] < even["mean"] < 2
+
+
+WATCHED = """
+import sys, certify, baselines.waterfilling
+names = ("baselines", "baselines.waterfilling")
+theirs = [sys.modules[name] for name in names]
+
+def watch(event, arguments):
+    if event in ("import", "exec") and [sys.modules.get(name) for name in names] != theirs:
+        taken.append(event)
+
+taken = []
+sys.addaudithook(watch)
+solution = certify.solve(certify.SumMse([1, 2], power=1), "cvxpy")
+certify.plots.water(solution)
+solution.certificate.save("c.json")
+assert certify.verify("c.json", rigorous=True).ok and not taken
+"""
+
+
+def test_their_names_are_never_borrowed_once_certify_is_imported(tmp_path):
+    """Another thread could be importing theirs at that moment."""
+    lay_out(tmp_path, "folder with our names")
+    subprocess.run([sys.executable, "-c", WATCHED], cwd=tmp_path, check=True)
