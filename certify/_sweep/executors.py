@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import importlib
 import itertools
 import os
 import pickle
@@ -17,6 +18,8 @@ from baselines.problems.errors import InputError
 from certify._sweep.tasks import Task, run
 
 Finished = Generator[tuple[tuple[int, int, int], Arrays], None, None]
+PATIENCE = 60.0
+"""The seconds that a sweep waits for new workers, once its tasks have killed all the others."""
 _DIED = (
     "A worker died: it was killed, ran out of memory or crashed. Fewer workers need less memory."
 )
@@ -92,8 +95,12 @@ def on_cluster(tasks: Iterator[Task], scheduler: Any) -> Finished:
             except (OSError, ValueError) as error:
                 raise InputError(f"Cannot reach the scheduler at {scheduler}: {error}") from None
         try:
-            yield from _through(client, distributed.as_completed(loop=client.loop), tasks)
-        except (InputError, MemoryError):
+            # Results are fetched in the background, since one may be lost with its worker.
+            running = distributed.as_completed(
+                loop=client.loop, with_results=True, raise_errors=False
+            )
+            yield from _through(client, running, tasks)
+        except (InputError, MemoryError, WorkersFailedError):
             raise
         except distributed.KilledWorker as error:
             raise WorkersFailedError(_DIED) from error
@@ -102,19 +109,61 @@ def on_cluster(tasks: Iterator[Task], scheduler: Any) -> Finished:
 
 
 def _through(client: Any, running: Any, tasks: Iterator[Task]) -> Finished:
+    import cloudpickle
+
+    def unpack_and_run(packed: bytes) -> Any:
+        """Sent by value, so that a task which cannot be loaded fails here, and not in Dask itself.
+
+        The import waits for another thread that is still in the middle of it.
+        """
+        importlib.import_module("certify")
+        function, task = pickle.loads(packed)
+        return function(task)
+
+    submitted: set[str] = set()
+
     def top_up() -> None:
         wanted = 3 * max(sum(client.nthreads().values()), 1) - running.count()
-        running.update(
-            [
-                client.submit(run, task, pure=False)
-                for task in itertools.islice(tasks, max(wanted, 0))
-            ]
-        )
+        for task in itertools.islice(tasks, max(wanted, 0)):
+            future = client.submit(unpack_and_run, cloudpickle.dumps((run, task)), pure=False)
+            submitted.add(future.key)
+            running.add(future)
 
     top_up()
-    for future in running:
-        yield future.result()
+    while not running.is_empty():
+        _wait(client, running, submitted)
+        failed = None
+        for future, result in running.next_batch():
+            submitted.discard(future.key)
+            if future.status in ("error", "cancelled"):
+                failed = future
+            else:
+                yield result
+        if failed is not None:  # only now, so that nothing that has finished is lost
+            failed.result()
         top_up()
+
+
+def _wait(client: Any, running: Any, keys: set[str]) -> None:
+    """Until a task ends. Dask would wait for ever once the tasks have killed all its workers."""
+    alone_since = None
+    while not running.has_ready():
+        with running.thread_condition:
+            if running.has_ready() or running.thread_condition.wait(timeout=1):
+                continue
+        if client.nthreads() or not _died_on(client, keys):
+            alone_since = None
+        elif time.monotonic() - (alone_since := alone_since or time.monotonic()) > PATIENCE:
+            raise WorkersFailedError(f"{_DIED} None is left, and none came in {PATIENCE:g} s.")
+
+
+def _died_on(client: Any, keys: set[str]) -> bool:
+    """Whether the scheduler has lost a worker unexpectedly while it held one of these tasks."""
+    events = (event for _, event in client.get_events("all") if isinstance(event, dict))
+    return any(
+        not event.get("expected") and not keys.isdisjoint(event.get("processing-tasks", ()))
+        for event in events
+    )
 
 
 def _cluster_failure(error: BaseException, client: Any) -> str:
@@ -122,7 +171,7 @@ def _cluster_failure(error: BaseException, client: Any) -> str:
     if "No module named" in cause:
         return (
             f"The cluster cannot load a task ({cause}). Install that module, or put it on "
-            "PYTHONPATH, for the scheduler and every worker."
+            "PYTHONPATH, for every worker."
         )
     if client.status != "running" or isinstance(error, OSError | CancelledError):
         return "The connection to the Dask scheduler was lost. Check that it is running."

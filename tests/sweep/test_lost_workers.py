@@ -109,3 +109,55 @@ def test_a_cluster_that_lacks_a_module_and_then_is_lost(tmp_path, monkeypatch):
         assert (code, cause in err, err.endswith(RESUME), err.count("\n")) == (2, True, True, 1), (
             err
         )
+
+
+ON_WORKERS = """
+import subprocess, sys
+import certify, distributed
+from certify._sweep import executors
+from baselines import waterfilling
+
+executors.PATIENCE = 1
+options = dict(protocol="tcp", host="127.0.0.1", dashboard_address=None, silence_logs=50)
+options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+with distributed.LocalCluster(n_workers=0, local_directory=".", **options) as cluster:
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+    command += "--nthreads 2 --no-nanny --no-dashboard --host 127.0.0.1".split()
+    worker = subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"])
+    def sweep(function, folder):
+        return certify.sweep(
+            "sum-mse", [[1, 1]] * 30 + [[9, 9]], arguments={"power": 2}, chunk=1, checkpoint=folder,
+            methods=["cvxpy"], functions=function, scheduler=cluster.scheduler_address,
+        )
+    try:
+        print(sweep(waterfilling.equal, "first").ok)
+        sweep(waterfilling.deadly, "second")
+    except RuntimeError as error:
+        print(error)
+    finally:
+        worker.kill()
+"""
+THEIRS = """
+import os
+def equal(problem):
+    from baselines.waterfilling import deadly
+    return [1, 1]
+def deadly(problem):
+    return os._exit(1) if problem.gains[0] == 9 else [1, 1]
+"""
+
+
+def test_a_users_baselines_runs_in_threads_and_a_deadly_task_ends_the_sweep(tmp_path):
+    pytest.importorskip("distributed")
+    (tmp_path / "baselines").mkdir()
+    (tmp_path / "baselines" / "waterfilling.py").write_text(THEIRS)
+    run = subprocess.run(
+        [sys.executable, "-c", ON_WORKERS],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert run.stdout.startswith("True\nA worker died"), run.stderr
+    assert "None is left" in run.stdout
+    assert len(list((tmp_path / "second").glob("chunk-*"))) > 40
