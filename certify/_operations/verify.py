@@ -29,7 +29,10 @@ class Verification(Result):
         certificate: The `Certificate` that was derived afresh from the file's problem, points and
             dual, whatever verdict and bounds the file states.
         objections: One sentence for each stated verdict, value or bound that does not follow.
-        rigorous: Whether the bounds were evaluated in ball arithmetic, which proves them.
+        rigorous: Whether the bounds were evaluated in ball arithmetic. That proves the bounds of
+            `certificate`, and the file's own only where they are no tighter.
+        remarks: One sentence for each stated bound that is tighter than the derived one by a
+            rounding error. Such a bound is accepted, but has not been shown.
 
     Examples:
         A file that truly says "suboptimal" is accepted, but it is not `ok`.
@@ -45,6 +48,7 @@ class Verification(Result):
     certificate: Certificate
     objections: tuple[str, ...]
     rigorous: bool
+    remarks: tuple[str, ...] = ()
 
     @property
     def accepted(self) -> bool:
@@ -62,15 +66,21 @@ class Verification(Result):
     def _table(self) -> Table:
         rows = [
             ("claims", "accepted" if self.accepted else "REJECTED"),
-            ("arithmetic", "balls: the bracket is proven" if self.rigorous else "floating point"),
+            (
+                "arithmetic",
+                "balls: the bracket below is proven" if self.rigorous else "floating point",
+            ),
         ]
         title = f"Verification of {self.certificate.problem!r}"
-        return Table(title, rows + Certificate._rows(self.certificate), notes=self.objections)
+        return Table(
+            title, rows + Certificate._rows(self.certificate), notes=self.objections + self.remarks
+        )
 
     def _fields(self) -> dict[str, Any]:
         own = {
             "accepted": self.accepted,
             "objections": list(self.objections),
+            "remarks": list(self.remarks),
             "rigorous": self.rigorous,
         }
         return self.certificate._fields() | own | {"ok": self.ok}
@@ -112,7 +122,8 @@ def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
     if rigorous:
         evidence = _proven(evidence, family.proof, rules.rtol)
     certificate = family.certificate(problem, family, evidence, rules.rtol, rules.atol)
-    return Verification(certificate, tuple(_objections(saved, certificate)), rigorous)
+    objections, remarks = _compare_claims(saved, certificate)
+    return Verification(certificate, objections, rigorous, remarks)
 
 
 def _point(saved: Saved, answer: dict[str, Any]) -> Arrays:
@@ -132,34 +143,36 @@ def _proven(evidence: Evidence, proof: str, rtol: float) -> Evidence:
     return proven(evidence, pkgutil.resolve_name(proof), rtol)
 
 
-def _objections(saved: Saved, derived: Certificate) -> list[str]:
-    """A claim may be weaker than what is derived, and a bound of null claims nothing.
+def _compare_claims(saved: Saved, derived: Certificate) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The objections to what the file states, and the remarks on it.
 
-    Machines round differently, so each figure may differ from its derivation in the eleventh digit.
+    A claim may be weaker than what is derived, and a bound of null claims nothing. Machines round
+    differently, so a figure may differ from its derivation in the eleventh digit. No rounding
+    excuses a bound that passes the other end of the bracket, since that shows it to be false.
     """
     claims = {name: np.ravel(claim) for name, claim in saved.claims.items()}
+    verdict, value, lower, upper = derived._verdict, derived._value, derived._lower, derived._upper
 
     def differs(name: str, figure: Array) -> Array:
         result: Array = ~np.isclose(claims[name], figure, rtol=1e-10, atol=0, equal_nan=True)
         return result
 
-    verdict, value, lower, upper = derived._verdict, derived._value, derived._lower, derived._upper
-    wrong: dict[str, tuple[Array, Array]] = {
-        "verdict": (
-            (claims["verdict"] != verdict) & (claims["verdict"] != Verdict.INCONCLUSIVE),
-            verdict,
-        ),
-        "value": (differs("value", np.where(np.isfinite(value), value, np.nan)), value),
-        "lower": ((claims["lower"] > lower) & differs("lower", lower), lower),
-        "upper": ((claims["upper"] < upper) & differs("upper", upper), upper),
-    }
-    objections = []
-    for name, (bad, truth) in wrong.items():
-        if bad.any():
-            first, shape = int(bad.argmax()), saved.problem.batch_shape
-            where = f" for instance {instance_name(first, shape)}" if shape else ""
-            objections.append(
-                f"The file claims {name} {claims[name][first]}{where}, but its data gives "
-                f"{truth[first]}."
-            )
-    return objections
+    def sentence(name: str, instances: Array, rest: str, figure: Array) -> list[str]:
+        first, shape = int(instances.argmax()), saved.problem.batch_shape
+        where = f" for instance {instance_name(first, shape)}" if shape else ""
+        words = f"The file claims {name} {claims[name][first]}{where}, {rest} {figure[first]}."
+        return [words] if instances.any() else []
+
+    promoted = (claims["verdict"] != verdict) & (claims["verdict"] != Verdict.INCONCLUSIVE)
+    misvalued = differs("value", np.where(np.isfinite(value), value, np.nan))
+    objections = sentence("verdict", promoted, "but its data gives", verdict)
+    objections += sentence("value", misvalued, "but its data gives", value)
+    remarks: list[str] = []
+    for name, own, other, inward in (("lower", lower, upper, 1), ("upper", upper, lower, -1)):
+        tighter = inward * claims[name] > inward * own
+        wrong = tighter & (differs(name, own) | (inward * claims[name] > inward * other))
+        objections += sentence(name, wrong, "but its data gives", own)
+        remarks += sentence(name, tighter & ~wrong, "which is within rounding. Shown is only", own)
+    crossed = claims["lower"] > claims["upper"]
+    objections += sentence("lower", crossed, "which is above its own upper", claims["upper"])
+    return tuple(objections), tuple(remarks)

@@ -2,13 +2,13 @@
 
 import base64
 import json
+import pickle
 import subprocess
 import sys
 
 import mpmath
 import numpy as np
 import pytest
-import surface
 from support import DATA, gaussian, known, outer, quietly
 
 import certify
@@ -174,7 +174,8 @@ def test_a_malformed_file_is_bad_input(old, new, message, path):
 
 
 def test_there_is_a_version_1_file_for_every_released_problem():
-    released = {registry.slug(type(problem)) for problem in surface.problems()}
+    stored = (DATA / "release-0.1.0" / "problems.pickle").read_bytes()
+    released = {registry.slug(type(problem)) for problem in pickle.loads(stored)}
     assert {path.stem for path in VERSION_1} == released
 
 
@@ -227,3 +228,29 @@ def test_a_bad_point_buys_no_room_for_a_false_bound(path):
 def test_proofs_accept_what_is_true_of_a_useless_point(cls, x, path):
     check(cls([[1], [2]], power=100), x, hint=None).save(path)
     assert verify(path, rigorous=True).accepted
+
+
+@pytest.mark.parametrize("rigorous", [False, True])
+@pytest.mark.parametrize(
+    ("lower", "upper"), [(0.6931471806, 0.6931471805), (0.6931471806, 1), (0, 0.6931471805)]
+)
+def test_a_false_bound_is_rejected_however_little_it_misses(lower, upper, rigorous, path):
+    """The optimum is log(2) = 0.69314718056."""
+    solve(certify.ParallelChannels([1], power=1)).certificate.save(path)
+    document = json.loads(path.read_text())
+    document["claims"] |= {"lower": lower, "upper": upper}
+    path.write_text(json.dumps(document))
+    result = verify(path, rigorous=rigorous)
+    assert not result.accepted
+    assert any("above its own upper" in words for words in result.objections) == (lower > upper)
+
+
+def test_a_bound_that_is_neither_shown_nor_refuted_gets_a_remark(path):
+    check(certify.ParallelChannels([1], power=1), [1 - 1e-7], hint=None).save(path)
+    assert verify(path, rigorous=True).remarks == ()
+    document = json.loads(path.read_text())
+    document["claims"]["lower"] *= 1 + 1e-11
+    path.write_text(json.dumps(document))
+    result = verify(path, rigorous=True)
+    assert (result.accepted, len(result.remarks)) == (True, 1)
+    assert f"Shown is only {result.certificate.lower}" in result.remarks[0]
