@@ -1,6 +1,6 @@
 """The dual of a global search: a partition of the box of powers. It is plain data."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,10 +8,38 @@ from baselines.problems.base import Array
 
 STEPS = 65535
 """Positions within a box are stored as whole numbers, from 0 at one side to this at the other."""
+STORED_TYPES = {
+    "child": "<i4",
+    "axis": "<u2",
+    "cut": "<u2",
+    "pins": "|u1",
+    "tangent": "<u2",
+    "multipliers": "<f4",
+    "prices": "<f8",
+    "rounds": "|u1",
+    "trim": "<f8",
+    "groups": "<i4",
+}
+"""How a saved certificate holds each array of a tree."""
+
+
+class _AsStored:
+    """A tree whose real numbers are rounded as a file will round them.
+
+    What is checked is then what is saved. An infinite multiplier counts as zero, which is still a
+    bound, and the trusted core refuses whatever is not an array of numbers.
+    """
+
+    def __post_init__(self) -> None:
+        for name, array in vars(self).items():
+            real = np.dtype(STORED_TYPES[name]).kind == "f"
+            if real and isinstance(array, np.ndarray) and array.dtype.kind in "fiu":
+                with np.errstate(over="ignore"):
+                    vars(self)[name] = array.astype(STORED_TYPES[name], copy=False)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Partition:
+class Partition(_AsStored):
     """Binary trees over the powers, each as a share of its `max_power`, as format 1 stores them.
 
     No method grows these, but files and pickles hold them.
@@ -44,7 +72,7 @@ class Partition:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BoxTree:
+class BoxTree(_AsStored):
     """Binary trees of boxes, as format 2 stores them. The first nodes are the roots.
 
     At each node the box is narrowed and bounded. If the node has children, the box is then trimmed
@@ -77,11 +105,3 @@ class BoxTree:
     def __repr__(self) -> str:
         groups = f", {len(self.groups)} groups" if np.size(self.groups) else ""
         return f"BoxTree({len(self.child):,} nodes, {(self.child < 0).sum():,} leaves{groups})"
-
-
-def as_stored(tree: BoxTree | Partition) -> BoxTree | Partition:
-    """With multipliers in single precision, so that a saved tree gives the bound that this does."""
-    if not (isinstance(tree.multipliers, np.ndarray) and tree.multipliers.dtype.kind in "fiu"):
-        return tree  # the trusted core will refuse it
-    with np.errstate(over="ignore"):
-        return replace(tree, multipliers=tree.multipliers.astype(np.float32))

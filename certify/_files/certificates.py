@@ -10,25 +10,13 @@ import numpy as np
 from baselines import registry
 from baselines.problems.base import Array, Problem
 from baselines.problems.errors import InputError
-from baselines.problems.partition import BoxTree, Partition
+from baselines.problems.partition import STORED_TYPES, BoxTree, Partition
 from certify._files import json_files
 from certify._files.reading import PathLike, explained
 from certify._files.writing import jsonable, write_text
 
 FORMAT, VERSION = "mimo-certify certificate", 2
 _MOST_BYTES = 2**30
-_PARTITION_TYPES = {
-    "child": "<i4",
-    "axis": "<u2",
-    "cut": "<u2",
-    "pins": "|u1",
-    "tangent": "<u2",
-    "multipliers": "<f4",
-    "prices": "<f8",
-    "rounds": "|u1",
-    "trim": "<f8",
-    "groups": "<i4",
-}
 
 
 @dataclass(frozen=True)
@@ -71,11 +59,7 @@ def _encode(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _encode_partition(tree: BoxTree | Partition) -> dict[str, Any]:
-    # An infinite multiplier counts as zero, which is still a bound.
-    with np.errstate(over="ignore"):
-        arrays = {
-            f.name: getattr(tree, f.name).astype(_PARTITION_TYPES[f.name]) for f in fields(tree)
-        }
+    arrays = {f.name: getattr(tree, f.name).astype(STORED_TYPES[f.name]) for f in fields(tree)}
     return {
         name: {"shape": a.shape, "base64": base64.b64encode(a.tobytes()).decode()}
         for name, a in arrays.items()
@@ -130,7 +114,7 @@ def _decode_partition(parts: dict[str, Any]) -> BoxTree | Partition:
 
     def array(name: str) -> Array:
         data = base64.b64decode(parts[name]["base64"])
-        return np.frombuffer(data, _PARTITION_TYPES[name]).reshape(parts[name]["shape"])
+        return np.frombuffer(data, STORED_TYPES[name]).reshape(parts[name]["shape"])
 
     kind = Partition if "pins" in parts else BoxTree
     return kind(**{f.name: array(f.name) for f in fields(kind)})

@@ -12,7 +12,7 @@ from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array, Arrays, count
 from baselines.problems.errors import InputError
 from baselines.problems.interference import Interference
-from baselines.problems.partition import BoxTree, Partition, as_stored
+from baselines.problems.partition import BoxTree, Partition
 from baselines.solving.linalg import ratio
 from certify._families.base import Draw, Family, Maker, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
@@ -98,7 +98,7 @@ class InterferenceFamily(Family):
             raise InputError(
                 "dual must be {'partition': ...} with one for each instance, as solve leaves it."
             )
-        return {"partition": np.array([as_stored(tree) for tree in trees], object)}
+        return {"partition": trees}
 
     def guess_dual(self, flat: Interference, point: Arrays) -> Arrays:
         """The whole box as one leaf. That is a bound, but seldom a tight one."""

@@ -2,18 +2,23 @@
 
 import dataclasses
 import functools
+from unittest import mock
 
 import mpmath
 import numpy as np
 import pytest
-from core.test_any_evidence import forged, forged_tree, repeated
+from exactly import EPS, assert_outward, judged, mp, proof_of
 from flint import ctx
 from support import gaussian, known
+from test_any_evidence import forged, forged_tree, repeated
 
 from baselines.beamforming.iterative.rate_boxes import RateBounder
 from baselines.beamforming.iterative.rate_uplink import RateUplink, priced_fill
+from baselines.problems.base import flatten
+from baselines.problems.partition import BoxTree
 from baselines.solving.stopping import StopRules
-from certify import SumRateBeams, check, solve, verify
+from certify import SumRateBeams, TooLargeError, check, solve, verify
+from certify._proofs import sum_rate as proofs
 from certify._proofs.sum_rate import _Balls
 from certify.bounds.beamforming.rate_boxes import Boxes
 
@@ -139,3 +144,120 @@ def test_the_partition_of_another_problem_proves_nothing_false():
         case, tree = CASES[number], solved(other).dual["partition"]
         dual = {"partition": tree, "uplink": 0 * case.problem.noise}
         assert check(case.problem, solved(number).x / 2, dual=dual, hint=None).upper >= case.low
+
+
+def tree_of(child, cut=0, rounds=1, axis=0, multiplier=0.0, trim=0.0):
+    nodes = len(child)
+    each = {"axis": axis, "cut": cut, "rounds": rounds, "trim": trim}
+    return BoxTree(
+        child=np.array(child),
+        tangent=np.zeros((nodes, 0), int),
+        multipliers=np.full((nodes, 1), multiplier),
+        **{name: np.broadcast_to(value, nodes) for name, value in each.items()},
+    )
+
+
+APART = SumRateBeams([[1, 0], [0, 0.5]], power=5)
+"""Water-filling gives the users the powers 4 and 1, and a rate of log(25 / 4)."""
+BEST = np.diag([2.0, 1.0])
+
+
+def upper_by(tree, rigorous, problem=APART, uplink=0):
+    dual = {"partition": tree, "uplink": uplink + 0 * problem.noise}
+    return judged(problem, 0 * problem.channels.T, dual, rigorous).upper
+
+
+@pytest.mark.parametrize("rounds", [[0, 1, 0], [0, 0, 1], [0, 0, 0]])
+def test_a_leaf_that_is_not_bounded_proves_nothing(rounds, rigorous):
+    assert upper_by(tree_of([1, -1, -1], [6553, 0, 0], rounds), rigorous) == np.inf
+
+
+def test_a_leaf_that_is_not_bounded_keeps_its_parents_bound(rigorous):
+    whole = upper_by(tree_of([-1]), rigorous)
+    assert whole == pytest.approx(np.log(6 * 2.25))
+    assert upper_by(tree_of([1, -1, -1], [6553, 0, 0], [1, 1, 0]), rigorous) == whole
+
+
+def test_the_best_multiplier_gives_the_optimum_rounded_outward(rigorous):
+    """With a budget of 1, the multiplier is 1, which the tree stores in units of 5 / 6."""
+    upper = upper_by(tree_of([-1], multiplier=1.2), rigorous)
+    assert_outward(upper, mp.log(mp.mpf(25) / 4), 1, 0 if rigorous else 20 * EPS, 1e-12)
+
+
+def test_the_proof_has_none_of_the_cores_allowances():
+    for tree, uplink in ((tree_of([-1]), 0), (tree_of([-1], rounds=0), np.array([4, 1]))):
+        rounded, proven = (upper_by(tree, rigorous, uplink=uplink) for rigorous in (False, True))
+        exact = mp.log(mp.mpf(25) / 4 if np.any(uplink) else 13.5)
+        assert_outward(proven, exact, 1, 0, 1e-14 if np.any(uplink) else 2 * EPS)
+        assert proven < rounded
+
+
+def test_a_box_is_cut_to_the_simplex_exactly_in_balls_and_outward_in_doubles():
+    low, high = np.array([[0.5, 0.25, 0]]), np.array([[1, 0.375, 0.0625]])
+    exact = [[[0.5625, 0.25, 0]], [[0.75, 0.375, 0.0625]]]
+    channels = np.eye(3)
+    rounded = Boxes(channels, np.ones(3)).near_simplex(low, high)
+    assert rounded == pytest.approx(np.array(exact), abs=1e-13)
+    assert (rounded[0, 0, 0] < 0.5625 - 4 * EPS, rounded[1, 0, 0] > 0.75 + 8 * EPS) == (True, True)
+    # The proof keeps the core's box where that is the wider, and never relies on it.
+    balls = _Balls(SumRateBeams(channels, power=1), channels, np.ones(3))
+    assert np.array_equal(balls.near_simplex(low, high), rounded)
+    with mock.patch.object(Boxes, "near_simplex", lambda _, low, high: np.array([high, low])):
+        assert np.array_equal(balls.near_simplex(low, high), exact)
+
+
+def test_the_proof_does_not_rest_on_the_cores_bound():
+    def too_low(_, low, high, *rest):
+        return np.array([low, high]), np.zeros(len(low)), np.full(len(low), -np.inf)
+
+    with mock.patch.object(Boxes, "bound_and_trim", too_low):
+        assert upper_by(tree_of([-1]), False) == 0
+        assert upper_by(tree_of([-1]), True) == pytest.approx(np.log(13.5))
+
+
+def test_beams_count_only_once_they_are_scaled_into_the_budget(rigorous):
+    dual = {"partition": tree_of([-1]), "uplink": [0, 0]}
+    assert judged(APART, 2 * BEST, dual, rigorous).lower == pytest.approx(np.log(25 / 4))
+    flat, proof = flatten(APART), proof_of(APART)
+    assert float(proof.attained(flat, {"factor": 2 * BEST})) == pytest.approx(np.log(25 / 4))
+    assert float(proof.objective(flat, {"factor": 2 * BEST})) == pytest.approx(np.log(17 * 2))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"rounds": np.array([256])},
+        {"rounds": np.array([-1])},
+        {"rounds": np.array([1.0])},
+        {"trim": np.zeros(2)},
+        {"trim": np.zeros(1, complex)},
+        {"multipliers": np.zeros((1, 2))},
+        {"multipliers": [[0]]},
+        {"axis": np.array([2])},
+    ],
+    ids=str,
+)
+def test_a_malformed_tree_gives_no_bound(fault, rigorous):
+    assert upper_by(dataclasses.replace(tree_of([-1]), **fault), rigorous) == np.inf
+
+
+def test_without_users_the_optimum_is_zero():
+    assert upper_by(tree_of([-1]), False, APART.replace(weights=0)) == 0
+
+
+def test_the_proof_states_its_size_limit(monkeypatch):
+    tree = tree_of([1, -1, -1], 30000)
+    monkeypatch.setattr(proofs, "MOST_WORK", 12)
+    assert upper_by(tree, True) < np.inf
+    monkeypatch.setattr(proofs, "MOST_WORK", 11)
+    with pytest.raises(TooLargeError):
+        upper_by(tree, True)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_multipliers_in_double_precision_give_a_certificate_that_verifies(seed, tmp_path):
+    tree = tree_of([-1], multiplier=np.random.default_rng(seed).uniform(0.2, 3))
+    dual = {"partition": tree, "uplink": [0, 0]}
+    certificate = judged(APART, BEST, dual)
+    certificate.save(tmp_path / "c.json")
+    assert verify(tmp_path / "c.json").certificate.upper == certificate.upper
