@@ -88,7 +88,9 @@ def gaussian(seed, *shape):
 
 
 def outer(factor):
-    return factor @ factor.conj().mT
+    """`F F'`, exactly Hermitian however the processor rounds the product."""
+    product = factor @ factor.conj().mT
+    return (product + product.conj().mT) / 2
 
 
 def log_det(matrix):
