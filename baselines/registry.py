@@ -53,7 +53,7 @@ def find(problem: Problem, name: str) -> Method:
     """The method with this name."""
     cls = problem_class(problem)
     for method in REGISTRY[cls]:
-        if method.name == name:
+        if isinstance(name, str) and method.name == name:
             return method
     names = [method.name for method in REGISTRY[cls]]
     close = difflib.get_close_matches(str(name), names, n=1)

@@ -43,7 +43,7 @@ def _newton(form: BeamForm, beams: Array) -> Array:
 
 
 def _margins(form: BeamForm, beams: Array) -> tuple[Array, Array]:
-    """The fraction to spare on each target and budget, and its gradient (constraints, tx, users)."""
+    """The fraction to spare on each target and budget, and its gradient in the beams."""
     (channels,), (levels,) = form.channels, form.levels(beams)
     received, own = channels @ beams[0], np.eye(len(channels), dtype=bool)
     heard = 1 + (np.abs(received) ** 2 * ~own).sum(axis=1, keepdims=True)

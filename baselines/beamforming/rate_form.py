@@ -66,14 +66,18 @@ def whole_box() -> BoxTree:
 
 
 def solve_served(
-    problem: SumRateBeams, rules: StopRules, solver: Callable[[BeamForm], Proposal]
+    problem: SumRateBeams, rules: StopRules, solver: Callable[..., Proposal], *points: Arrays
 ) -> Proposal:
-    """Solve the unit forms, and put back the users that were dropped. No dual is needed."""
+    """Solve the unit forms, and put back the users that were dropped. No dual is needed.
+
+    The solver gets each form, and the beams that the problem's `points` have in it.
+    """
     proposals = []
     for part in parts(problem):
         form, size = unit_form(part), len(part.instances)
         if part.users.size:
-            proposal = solver(form)
+            own = (point["factor"][part.instances][:, :, part.users] for point in points)
+            proposal = solver(form, *(beams / _amplitude(part) for beams in own))
         else:
             proposal = exact({"factor": form.channels.mT}, {}, np.zeros(size), rules)
         proposal.point = restored(part, proposal.point["factor"])

@@ -1,8 +1,9 @@
 """What all problems share: immutability and leading batch axes."""
 
+import functools
 import inspect
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -15,6 +16,36 @@ Array = NDArray[Any]
 Arrays = dict[str, Array]
 """A point or a dual: named arrays whose first axis runs over the instances."""
 Axes = Mapping[str, tuple[str, ...]]
+_BUDGETS = ("power", "max_power", "antenna_power", "user_power", "limits")
+
+
+def _naming_arguments(build: Callable[..., None]) -> Callable[..., None]:
+    """A constructor that answers a call which does not fit with the arguments that would."""
+
+    @functools.wraps(build)
+    def checked(self: Any, /, *values: Any, **named: Any) -> None:
+        try:
+            build(self, *values, **named)
+        except TypeError:
+            if (misfit := call_misfit(type(self), build, self, *values, **named)) is None:
+                raise
+            raise TypeError(misfit) from None
+
+    return checked
+
+
+def call_misfit(cls: type, function: Any, /, *values: Any, **named: Any) -> str | None:
+    """Why a function that builds the class cannot be called with these arguments, if it cannot."""
+    signature, names = inspect.signature(function), list(inspect.signature(cls).parameters)
+    try:
+        signature.bind_partial(*values, **named)  # an unknown name explains more than a missing one
+        signature.bind(*values, **named)
+    except TypeError as error:
+        budgets = [name for name in names if name in _BUDGETS]
+        others = ", ".join(name for name in names if name not in budgets)
+        listing = f"budgets: {', '.join(budgets)}. Its other " if budgets else ""
+        return f"{cls.__name__}: {error}. Its {listing}arguments: {others}."
+    return None
 
 
 class Problem:
@@ -43,6 +74,11 @@ class Problem:
     """Whether its value is the least of the SINRs over their weights."""
     _axes: Axes
     """The names of each array's trailing axes. The first entry is the channel."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("baselines.") and "__init__" in vars(cls):
+            setattr(cls, "__init__", _naming_arguments(cls.__init__))  # noqa: B010
 
     def _freeze(self, _axes: Axes, **fields: Any) -> None:
         """Store the fields, broadcasting the arrays' leading axes against each other."""

@@ -26,13 +26,14 @@ def warn_of_columns(problem: Problem, **given: Any) -> None:
         return
     channel = next(iter(arrays))
     suspects = [name for name in batched if name == channel or arrays[name].shape[-1] == size]
+    # Above this function are the constructor and its wrapper, and then the caller.
     caller: Any = inspect.currentframe()
-    package = caller.f_back.f_back.f_globals.get("__name__", "").partition(".")[0]
+    package = caller.f_back.f_back.f_back.f_globals.get("__name__", "").partition(".")[0]
     if suspects and (suspects == batched or channel in batched) and package not in _OWN_PACKAGES:
         name = suspects[0]
         warnings.warn(
             f"{name} is a column of shape ({size}, 1), which makes {size} separate problems. For "
             f"one problem with a value for each {problem._axes[name][-1]}, pass {name}.ravel(). If "
             f"you mean a batch, give another argument a leading axis of {size} too.",
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -101,12 +101,7 @@ def budget_fields(power: Any, name: str, each: Any, size: int, item: str) -> dic
 
 def _limits(limits: Any, tx: int, alone: bool) -> tuple[Array, Array]:
     matrices, bounds = validation.pair("limits", limits, "tr(A[j] S) <= b[j]")
-    matrices, least = validation.hermitian("A of limits", matrices, tx, ("tx", "tx"))
-    if least < -1e-12 * tx:
-        raise InputError(
-            "A of limits must be positive semidefinite; scaled to a unit diagonal, its smallest "
-            f"eigenvalue is {least:.3g}."
-        )
+    matrices = validation.semidefinite("A of limits", matrices, tx, ("tx", "tx"))
     matrices = matrices[None] if matrices.ndim == 2 else matrices
     # Rounding leaves no covariance exactly in a null space, so a zero bound cannot be checked.
     bounds = validation.one_each("b of limits", bounds, matrices.shape[-3], "matrix", positive=True)
@@ -120,7 +115,7 @@ def _limits(limits: Any, tx: int, alone: bool) -> tuple[Array, Array]:
     validation.amounts("A / b of limits", np.abs(shares).max(axis=(-2, -1)))
     if alone:
         together = shares.sum(axis=-3)
-        least = validation.hermitian("limits", together, tx, ("tx", "tx"))[1]
+        least = validation.hermitian("limits", together, tx, ("tx", "tx"))[1].min()
         # Below 1e-85, a feasible amplitude could be one that the trusted core calls absurd.
         if least <= 1e-12 * tx or np.diagonal(together, 0, -2, -1).real.min() < 1e-85:
             raise InputError(

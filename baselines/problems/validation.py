@@ -1,5 +1,6 @@
 """Turn arguments into arrays, or say by name what is wrong with them."""
 
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -43,6 +44,14 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
+
+
+def choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """`value`, if it is one of these words."""
+    if not (isinstance(value, str) and value in (choices := list(choices))):
+        found = "an array" if isinstance(value, np.ndarray) else repr(value)
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {found}.")
+    return value
 
 
 def require(name: str, array: Array, good: Array, rule: str) -> None:
@@ -95,28 +104,52 @@ def one_each(name: str, value: Any, size: int, item: str, *, positive: bool = Fa
     return array * np.ones(size)
 
 
-def hermitian(name: str, value: Any, size: int, axes: tuple[str, ...]) -> tuple[Array, float]:
-    """Hermitian matrices of this size, and their least eigenvalue once the diagonal is 1."""
+def hermitian(name: str, value: Any, size: int, axes: tuple[str, ...]) -> tuple[Array, Array]:
+    """Hermitian matrices of this size, and the least eigenvalue of each once its diagonal is 1."""
     array = matrices(name, value, axes)
     if array.shape[-2:] != (size, size):
         raise InputError(f"{name} must have shape (..., {size}, {size}); got {array.shape}.")
-    root = np.sqrt(np.abs(np.diagonal(array, 0, -2, -1)))
-    scale = root[..., :, None] * root[..., None, :]
+    scale = _entry_scales(array)
     # Loose enough for a matrix that was computed in single precision.
     require(name, array, np.abs(array - array.conj().mT) <= 1e-6 * scale, "Hermitian")
     array = (array + array.conj().mT) / 2
-    if ((scale == 0) & (array != 0)).any():
-        return array, -np.inf
-    return array, float(np.linalg.eigvalsh(array / np.where(scale > 0, scale, 1)).min())
+    least = np.linalg.eigvalsh(array / np.where(scale > 0, scale, 1))[..., 0]
+    return array, np.where(((scale == 0) & (array != 0)).any(axis=(-2, -1)), -np.inf, least)
+
+
+def _entry_scales(array: Array) -> Array:
+    """The most that each entry could be in a semidefinite matrix with this diagonal."""
+    root = np.sqrt(np.abs(np.diagonal(array, 0, -2, -1)))
+    scale: Array = root[..., :, None] * root[..., None, :]
+    return scale
+
+
+def semidefinite(name: str, value: Any, size: int, axes: tuple[str, ...]) -> Array:
+    """Hermitian matrices that are positive semidefinite, as far as their own precision can say.
+
+    They are kept as they are, since the bounds hold for slightly indefinite matrices too. The
+    precision is read off the digits, so that a matrix passes again after it was saved as doubles.
+    """
+    array, least = hermitian(name, value, size, axes)
+    parts = np.array([array.real, array.imag])
+    # The mean of two nearly equal singles has 26 bits. Far smaller entries need not be that equal.
+    short = (np.frexp(parts)[0] * 2**26 % 1 == 0) | (np.abs(parts) < 1e-3 * _entry_scales(array))
+    rounding = np.where(short.all(axis=(0, -2, -1)), 4 * np.finfo(np.float32).eps, 1e-12)
+    if (least < -rounding * size).any():
+        raise InputError(
+            f"{name} must be positive semidefinite; scaled to a unit diagonal, its smallest "
+            f"eigenvalue is {least[least < -rounding * size].min():.3g}."
+        )
+    return array
 
 
 def covariance(name: str, value: Any, size: int) -> Array:
     """Hermitian positive definite matrices of shape (..., size, size)."""
     array, least = hermitian(name, value, size, ("rx", "rx"))
-    if least <= 1e-14 * size:
+    if least.min() <= 1e-14 * size:
         raise InputError(
             f"{name} must be positive definite; scaled to a unit diagonal, its smallest "
-            f"eigenvalue is {least:.3g}."
+            f"eigenvalue is {least.min():.3g}."
         )
     amounts(f"diag({name})", np.diagonal(array, 0, -2, -1).real)
     return array

@@ -12,6 +12,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays, put, take
 from baselines.problems.errors import InputError
+from baselines.problems.validation import choice
 from baselines.solving.results import HISTORY, Proposal
 from baselines.solving.stopping import Stop, StopRules
 
@@ -47,8 +48,7 @@ Steps = Generator[Iterate, Any, None]
 
 def published_threshold(stop: str, epsilon: float) -> float | None:
     """`epsilon` if the options ask for the paper's stopping rule, and None to stop on the gap."""
-    if stop not in ("gap", "published"):
-        raise InputError(f"stop must be 'gap' or 'published'; got {stop!r}.")
+    choice("stop", stop, ("gap", "published"))
     if not (isinstance(epsilon, int | float) and epsilon > 0):
         raise InputError(f"epsilon must be a positive number; got {epsilon!r}.")
     return epsilon if stop == "published" else None

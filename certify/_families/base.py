@@ -172,6 +172,16 @@ class Family(ABC):
                 f"of {problem!r}."
             ) from None
 
+    def read_initial(self, problem: Problem, x: Any) -> Arrays:
+        """An answer of the user's, as the point from which a local method starts."""
+        try:
+            point = self.read(problem, x, {})
+        except InputError as error:
+            raise InputError(f"initial must be shaped like an answer: {error}") from None
+        for array in point.values():
+            validation.require("initial", array, np.isfinite(array), "finite")
+        return point
+
     def read_model_argument(self, problem: Any, name: str, value: Any) -> Any:
         """A further argument of one of the problem's CVXPY models, as that takes it."""
         return value

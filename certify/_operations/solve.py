@@ -115,7 +115,8 @@ def solve(
         progress: Called with the number of instances finished and their total.
         **options: The method's own options. A CVXPY method takes `solver`, such as "SCS", and
             `precondition`, `allow_large`, `solver_options` and `verbose` as in `compare`. Some
-            methods take `start`, an earlier solution of a problem of the same shape.
+            methods take `start`, an earlier solution of a problem of the same shape. "wmmse"
+            takes `initial`, the answer to start from.
 
     Returns:
         A `Solution`, with the answer `x`, its `value` and its `certificate`.
@@ -169,6 +170,8 @@ def solve_quietly(
     options = dict(options)
     if (earlier := options.pop("start", None)) is not None:
         options["start"] = family.read_start(problem, earlier)
+    if not isinstance(options.get("initial", ""), str):
+        options["initial"] = family.read_initial(problem, options["initial"])
     hint = options.pop("hint", "auto") if method.takes_hint else None
     helper = None if hint is None else registry.find(problem, hint)
     rules = request.rules()
@@ -223,7 +226,8 @@ def propose(
             progress(done, size)
 
     def run(chunk: Any) -> Proposal:
-        own = options | {"start": take(options["start"], chunk)} if "start" in options else options
+        each = (name for name in ("start", "initial") if isinstance(options.get(name), dict))
+        own = options | {name: take(options[name], chunk) for name in each}
         with np.errstate(all="ignore"):  # whatever goes wrong in there, the verdict will say so
             return method.run(flat if isinstance(chunk, slice) else flat[chunk], rules, **own)
 

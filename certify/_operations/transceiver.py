@@ -153,8 +153,7 @@ def transceiver(
 
 def _amount(criterion: str, power: Any, mse: Any, weights: Any) -> Array:
     """The budget or the target, after a look at which arguments go with the criterion."""
-    if criterion not in _CRITERIA:
-        raise InputError(f"criterion must be one of {', '.join(_CRITERIA)}; got {criterion!r}.")
+    validation.choice("criterion", criterion, _CRITERIA)
     given = {"power": power, "mse": mse}
     needed, other = ("mse", "power") if criterion == "min-power" else ("power", "mse")
     if given[needed] is None or given[other] is not None:

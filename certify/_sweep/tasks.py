@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from baselines.channels import Model
-from baselines.problems.base import Array, Arrays, Problem
+from baselines.problems.base import Array, Arrays, Problem, call_misfit
 from baselines.problems.errors import InputError
 from certify._families import family_of
 from certify._families.base import Family
@@ -63,12 +63,8 @@ class Recipe:
             power = 10 ** (point["snr_db"] / 10) * np.mean(arguments.get("noise", 1.0))
             axis = self.family.spenders.get(self.budget)
             arguments[self.budget] = power if axis is None else power / channels.shape[axis]
-        try:
-            inspect.signature(self.cls).bind(channels, **arguments)
-        except TypeError as error:
-            raise InputError(
-                f"{self.cls.__name__}: {error}. Its arguments: {', '.join(self.keywords)}."
-            ) from None
+        if misfit := call_misfit(self.cls, self.cls, channels, **arguments):
+            raise InputError(misfit)
         factory: Any = self.cls
         problem: Problem = factory(channels, **arguments)
         return problem

@@ -6,10 +6,9 @@ from baselines.beamforming.iterative.rate_heuristics import PRECODERS
 from baselines.beamforming.rate_form import reception, solve_served, with_powers
 from baselines.beamforming.standard_form import BeamForm
 from baselines.channels import rayleigh
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import SumRateBeams
-from baselines.problems.errors import InputError
-from baselines.problems.validation import whole_number
+from baselines.problems.validation import choice, whole_number
 from baselines.solving.driver import Iterate, Steps, drive
 from baselines.solving.linalg import adjoint, ratio, row_power
 from baselines.solving.results import Proposal
@@ -17,27 +16,30 @@ from baselines.solving.stopping import Stop, StopRules
 
 
 def solve(
-    problem: SumRateBeams, rules: StopRules, initial: str = "matched-filter", seed: int = 0
+    problem: SumRateBeams, rules: StopRules, initial: str | Arrays = "matched-filter", seed: int = 0
 ) -> Proposal:
     """Update receivers, MSE weights and beams in turn until the rate settles.
 
-    `initial` names the baseline that it starts from, or is "random", which uses the `seed`.
+    `initial` is the point that it starts from, scaled down into the budget. It may also name a
+    baseline, or be "random", which uses the `seed`.
     """
-    if initial not in (names := [*PRECODERS, "random"]):
-        raise InputError(f"initial must be one of {', '.join(names)}; got {initial!r}.")
+    if not isinstance(initial, dict):
+        choice("initial", initial, [*PRECODERS, "random"])
     rng = np.random.default_rng(whole_number("seed", seed, least=0))
 
-    def run(form: BeamForm) -> Proposal:
-        if initial == "random":
+    def run(form: BeamForm, given: Array | None = None) -> Proposal:
+        if given is not None:
+            beams = given / np.sqrt(np.maximum(form.worst_load(given), 1))[:, None, None]
+        elif initial == "random":
             beams = with_powers(rayleigh(form.channels.mT.shape, rng), 1 / form.demands.shape[1])
         else:
-            beams = PRECODERS[initial](form)
+            beams = PRECODERS[str(initial)](form)
         proposal = drive(_steps(form.channels, form.demands, beams, rules), rules, max_iter=5000)
         settled = proposal.stop == Stop.PUBLISHED_RULE
         proposal.claimed_status = np.where(settled, "local optimum", proposal.claimed_status)
         return proposal
 
-    return solve_served(problem, rules, run)
+    return solve_served(problem, rules, run, *([initial] if isinstance(initial, dict) else []))
 
 
 def _steps(channels: Array, weights: Array, beams: Array, rules: StopRules) -> Steps:

@@ -14,8 +14,8 @@ from baselines.mimo.iterative.uplink_steps import (
 )
 from baselines.mimo.standard_form import StandardForm
 from baselines.problems.base import Array
-from baselines.problems.errors import InputError
 from baselines.problems.multi_user import MultiUser
+from baselines.problems.validation import choice
 from baselines.solving.driver import Steps
 from baselines.solving.linalg import per_instance, ratio
 from baselines.solving.results import Proposal
@@ -32,9 +32,7 @@ def solve(problem: MultiUser, rules: StopRules, *, count: str = "levels") -> Pro
     An iteration is one level, as in Section VIII of Jindal et al. With `count="rounds"` it is one
     turn for every user, which costs about as much as an iteration of their own algorithms.
     """
-    if count not in ("levels", "rounds"):
-        raise InputError(f"count must be 'levels' or 'rounds'; got {count!r}.")
-    every_round = count == "rounds"
+    every_round = choice("count", count, ("levels", "rounds")) == "rounds"
     patience = 20 * (_MOST_ROUNDS if every_round else 1)
     return run(problem, rules, lambda form: _steps(form, rules, every_round), patience=patience)
 

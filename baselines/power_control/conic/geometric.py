@@ -113,7 +113,12 @@ def _lifted(problem: Interference, precondition: bool, build: Callable[[_Program
 
 
 def _result(links: Links, shares: Array, outcome: Outcome, status: str | None = None) -> Result:
-    figures = float(links.value(shares)), status or outcome.status, outcome.stop, outcome.iterations
+    figures = (
+        float(links.value(shares)),
+        status or outcome.status,
+        outcome.reason,
+        outcome.iterations,
+    )
     return Result(shares, *figures, solver_seconds=outcome.solver_seconds)
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.power_control.standard_form import Network
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Arrays
 from baselines.problems.interference import Interference
+from baselines.problems.validation import choice
 from baselines.solving.driver import Iterate, Steps, drive
 from baselines.solving.level_search import crossing
 from baselines.solving.linalg import ratio
@@ -19,10 +20,15 @@ def objection(problem: Interference) -> str | None:
     return None if problem.limit_bounds is None else "it does not take limits"
 
 
-def solve(problem: Interference, rules: StopRules) -> Proposal:
-    """From full power, update receivers, MSE weights and amplitudes in turn until the rate
-    settles."""
-    return iterate(problem, rules, _update, lambda shares: shares, "local optimum")
+def solve(problem: Interference, rules: StopRules, initial: str | Arrays = "full") -> Proposal:
+    """Update receivers, MSE weights and amplitudes in turn until the rate settles.
+
+    It starts from full power, or from the point `initial`, cut down to the budgets.
+    """
+    if not isinstance(initial, dict):
+        choice("initial", initial, ["full"])
+    powers = initial["powers"] if isinstance(initial, dict) else None
+    return iterate(problem, rules, _update, lambda shares: shares, "local optimum", powers)
 
 
 def iterate(
@@ -31,11 +37,18 @@ def iterate(
     update: Callable[[Network, Array], Array],
     answer: Callable[[Array], Array],
     status: str,
+    powers: Array | None = None,
 ) -> Proposal:
-    """Update the shares from full power until their rate settles, and give the `answer` to them."""
+    """Update the shares until their rate settles, and give the `answer` to them.
+
+    They start from these `powers`, or else from full power.
+    """
 
     def steps(network: Network) -> Steps:
         shares = np.full(network.signal.shape, 1 / network.signal.shape[1])
+        if powers is not None:
+            shares = ratio(np.maximum(powers, 0), network.caps[:, None])
+            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
         previous = np.full(len(shares), -np.inf)
         while True:
             rate, given = network.rates(shares).sum(axis=1), answer(shares)

@@ -38,6 +38,13 @@ def solver_seconds(program: cp.Problem) -> float:
     return (program.solver_stats.solve_time or 0.0) + (program.solver_stats.setup_time or 0.0)
 
 
+def ran_out_of_time(solver: str, raw: Any) -> bool:
+    """Whether a solver's raw result blames its time limit. CVXPY's status does not say."""
+    if solver == "SCS":
+        return "time_limit" in raw["info"]["status"]
+    return solver == "CLARABEL" and str(raw.status) == "MaxTime"
+
+
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
     """Without CVXPY's warnings: the status says the same, and the certificate whether it
@@ -90,6 +97,13 @@ class Outcome:
     stop: Stop = Stop.TIME_LIMIT
     iterations: int = 0
     solver_seconds: float = 0.0
+    cut_short: bool = False
+    """Whether the solver's own time limit ended one of the programs."""
+
+    @property
+    def reason(self) -> Stop:
+        """Why the twin stopped. A program that was cut short is the cause of all that follows."""
+        return Stop.TIME_LIMIT if self.cut_short else self.stop
 
 
 @dataclass(frozen=True)
@@ -165,7 +179,8 @@ class Twin:
             ]
         for attempt in attempts:
             settings = self._settings() | attempt | dict(self.solver_options or {})
-            if not (failure := self._solve(program, settings)) or self.rules.seconds_left <= 0:
+            failure = self._solve(program, settings, outcome)
+            if not failure or outcome.cut_short or self.rules.seconds_left <= 0:
                 break
         if failure:
             late = self.rules.seconds_left <= 0
@@ -186,7 +201,7 @@ class Twin:
             return None
         return replace(model.read(), value=model.claim(program.solution.opt_val))
 
-    def _solve(self, program: cp.Problem, settings: dict[str, Any]) -> str | None:
+    def _solve(self, program: cp.Problem, settings: dict[str, Any], outcome: Outcome) -> str | None:
         """What went wrong, if anything. `program.solve` would report all of it alike."""
         try:
             data, chain, inverse = program.get_problem_data(
@@ -203,6 +218,7 @@ class Twin:
             if self.solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
                 signal.raise_signal(signal.SIGINT)  # SCS caught it in Python's place
                 return Stop.INTERRUPTED.value
+            outcome.cut_short |= ran_out_of_time(self.solver, raw)
             program.unpack_results(raw, chain, inverse)
         except cp.SolverError:
             return "solver_error"
@@ -237,7 +253,7 @@ class Twin:
                 dict(answer.point),
                 dict(answer.dual),
                 np.array([outcome.iterations]),
-                np.array([outcome.stop.value]),
+                np.array([outcome.reason.value]),
                 np.array([outcome.status]),
                 np.array([answer.value], float),
                 notes={"solver_seconds": np.array([outcome.solver_seconds])},

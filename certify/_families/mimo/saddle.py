@@ -24,6 +24,7 @@ from baselines.mimo.uplink import Uplink
 from baselines.problems.base import Array, Arrays, Problem, count, flatten
 from baselines.problems.errors import InputError
 from baselines.problems.mimo import Downlink
+from baselines.problems.validation import choice
 from baselines.solving.linalg import ratio, row_power, square, whiten
 from baselines.solving.results import Proposal
 from baselines.solving.stopping import StopRules
@@ -109,8 +110,7 @@ def examine(
 
     `cost` is the uplink's budget, and `excess` what is already known to be wrong with the pair.
     """
-    if method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
+    choice("method", method, METHODS)
     if options and method != "cvxpy":
         raise InputError(f"{next(iter(options))} is an option of method='cvxpy' alone.")
     flat = flatten(problem)
