@@ -38,7 +38,12 @@ def _contested() -> list[str]:
     spec = held.__spec__ if getattr(held, "__file__", None) and held else None
     spec = spec or importlib.util.find_spec(_NAME)
     places = (spec and spec.submodule_search_locations) or ()
-    folders = [Path(folder) for folder in places if Path(folder).resolve() != _ROOT]
+    # A clone and an installed copy of this project can both be on the path. That is no clash.
+    folders = [
+        folder
+        for folder in map(Path, places)
+        if not (folder.parent / "certify" / "bounds").is_dir()
+    ]
     # A namespace package that was imported before theirs could be found would hide it for good.
     if held is not None and (getattr(held, "__file__", None) or not (spec and spec.has_location)):
         sys.modules[_NAME] = held
@@ -49,7 +54,11 @@ def _contested() -> list[str]:
         paths = (folder.joinpath(*name.split(".")[1:]) for folder in folders)
         return any(path.is_dir() or path.with_suffix(".py").exists() for path in paths)
 
-    return [_NAME, *filter(theirs, _modules(_ROOT))]
+    # Methods are found by name when they run, so their names stay ours.
+    shared = (
+        name for name in _modules(_ROOT) if not {"iterative", "conic"} & {*name.split(".")[2:]}
+    )
+    return [_NAME, *filter(theirs, shared)]
 
 
 @functools.cache

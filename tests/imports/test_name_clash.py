@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -110,3 +111,14 @@ def test_their_names_are_never_borrowed_once_certify_is_imported(tmp_path):
     """Another thread could be importing theirs at that moment."""
     lay_out(tmp_path, "folder with our names")
     subprocess.run([sys.executable, "-c", WATCHED], cwd=tmp_path, check=True)
+
+
+def test_a_second_copy_of_the_project_on_the_path_is_no_clash(tmp_path):
+    for package in ("baselines", "certify"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    script = """
+import sys, certify
+assert certify.solve(certify.Broadcast([[[1, 2]], [[2, 1]]], power=1)).ok
+assert "cvxpy" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
