@@ -7,7 +7,7 @@ from unittest import mock
 import mpmath
 import numpy as np
 import pytest
-from exactly import EPS, assert_outward, judged, mp, proof_of
+from exactly import EPS, assert_outward, evidence_on, judged, mp, proof_of
 from flint import ctx
 from support import gaussian, known
 from test_any_evidence import forged, forged_tree, repeated
@@ -261,3 +261,64 @@ def test_multipliers_in_double_precision_give_a_certificate_that_verifies(seed, 
     certificate = judged(APART, BEST, dual)
     certificate.save(tmp_path / "c.json")
     assert verify(tmp_path / "c.json").certificate.upper == certificate.upper
+
+
+def documented_relaxation(channels, weights, low, high):
+    """The floors and the costs, by steps 1 to 3 of docs/linear-precoding.md."""
+    width, users = high - low, range(len(low))
+    heard = np.eye(channels.shape[1]) + channels.conj().T * low @ channels
+    m = channels @ np.linalg.inv(heard) @ channels.conj().T
+    totals = 1 / np.diagonal(m).real
+    floors, r, costs = totals - low, np.abs(m) * np.sqrt(np.outer(totals, totals)), 0 * low
+    for k in users:
+        rest = [j for j in users if j != k]
+        v, rise = r[k] * width / (totals + width), 0 * low
+        for j in rest:
+            beside = sum((r[j, i] + r[k, j] * r[k, i]) * v[i] / v[j] for i in rest if i != j)
+            rise[j] = (
+                totals[k] * r[k, j] ** 2 / (totals[j] + (1 - r[k, j] ** 2 + beside) * width[j])
+            )
+        most = rise @ width
+        loss = np.log1p(low[k] / floors[k]) - np.log1p(low[k] / (floors[k] + most))
+        costs += weights[k] * loss / most * rise
+    return floors, costs
+
+
+@pytest.mark.parametrize("arithmetic", ["floats", "balls"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_box_gets_the_documented_bound_wherever_the_tangents_are_taken(seed, arithmetic):
+    rng = np.random.default_rng(seed)
+    channels, weights, price = 2 * gaussian(seed, 4, 3), rng.uniform(0.5, 2, 4), rng.normal(1, 1, 1)
+    low, first, peak, last, high = np.sort(rng.uniform(0.01, 0.5, (5, 1, 4)), axis=0)
+    first, last = np.where(rng.random((2, 1, 4)) < 0.4, [low, high], [first, last])
+    floors, costs = documented_relaxation(channels, weights, low[0], high[0])
+
+    def tangent_bounds(at, start, end):
+        value = weights * np.log1p(at / floors) - costs * (at - low) - price * at
+        slope = weights / (floors + at) - costs - price
+        return (value + np.maximum(slope * (start - at), slope * (end - at)))[0]
+
+    whole = tangent_bounds(peak, low, high)
+    ends = [
+        np.where(start < end, tangent_bounds(at, start, end) - whole, -np.inf)
+        for at, start, end in ((first, low, first), (last, last, high))
+    ]
+    problem = SumRateBeams(channels, power=1, weights=weights)
+    boxes = (
+        Boxes(channels, weights) if arithmetic == "floats" else _Balls(problem, channels, weights)
+    )
+    boxes.peak, boxes.trimmed = (lambda *_: peak), (lambda *_: np.array([first, last]))
+    _, bound, left_out = boxes.bound_and_trim(low, high, price, np.ones(1))
+    assert bound == pytest.approx(whole.sum() + price, abs=1e-10)
+    assert left_out == pytest.approx(whole.sum() + price + np.max(ends), abs=1e-10)
+
+
+def test_each_users_noise_scales_its_channel(rigorous):
+    noisy = SumRateBeams([[0.5, 0], [0, 1.5]], power=5, noise=[0.25, 9])
+    assert upper_by(tree_of([-1]), rigorous, noisy) == pytest.approx(np.log(13.5))
+
+
+def test_the_rate_of_beams_is_enclosed():
+    evidence = evidence_on(APART, BEST)
+    assert_outward(evidence.value.low, mp.log(6.25), -1, EPS, 1e-13)
+    assert_outward(evidence.value.high, mp.log(6.25), 1, EPS, 1e-13)

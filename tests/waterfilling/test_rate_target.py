@@ -56,7 +56,8 @@ def test_only_the_last_digits_of_the_edge_are_left_open(method, tmp_path):
     assert solution.verdict.tolist() == ["optimal", *["inconclusive"] * 3, "unattainable"]
     assert solution.lower[:4] == pytest.approx(4)
     assert (solution.upper[1:] == np.inf).all()
-    assert "no proof that there is none" in solution[2].certificate.reason
+    assert "at the edge of what is attainable" in solution[2].certificate.reason
+    assert solution[2].x == pytest.approx(CAPS * (GAINS > 0))
     solution.certificate.save(tmp_path / "c.json")
     assert verify(tmp_path / "c.json", rigorous=True).accepted
 
