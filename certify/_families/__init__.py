@@ -3,16 +3,19 @@
 import inspect
 
 from baselines.problems.base import Problem
+from baselines.problems.programs import ConeProgram
 from baselines.registry import REGISTRY, problem_class
-from certify._families import beamforming, mimo, power_control, waterfilling
-from certify._families.base import Family
+from certify._families import beamforming, mimo, power_control, programs, waterfilling
+from certify._families.base import ChannelFamily, Family
 
-FAMILIES: dict[type[Problem], Family] = {}
+FAMILIES: dict[type[Problem], ChannelFamily] = {}
+"""Of our own classes. A user's own model has no entry, since files and sweeps cannot name one."""
 
 
-def register(family: Family) -> None:
+def register(family: ChannelFamily) -> None:
     """Add a problem class, whose methods `baselines.registry` already has."""
-    if missing := [name for name in inspect.get_annotations(Family) if not hasattr(family, name)]:
+    parts = inspect.get_annotations(Family) | inspect.get_annotations(ChannelFamily)
+    if missing := [name for name in parts if not hasattr(family, name)]:
         raise TypeError(f"{type(family).__name__} lacks {', '.join(missing)}.")
     name = family.problem.__name__
     if family.problem not in REGISTRY:
@@ -32,7 +35,12 @@ def option_names(cls: type[Problem]) -> list[str]:
     ]
 
 
-def family_of(problem: Problem | type[Problem]) -> Family:
+def any_family_of(problem: Problem) -> Family:
+    """`family_of`, also for the cone program of a user's own model."""
+    return programs.FAMILIES[0] if isinstance(problem, ConeProgram) else family_of(problem)
+
+
+def family_of(problem: Problem | type[Problem]) -> ChannelFamily:
     """The family of a problem, or of a registered class."""
     cls = problem if isinstance(problem, type) and problem in REGISTRY else problem_class(problem)
     if cls not in FAMILIES:

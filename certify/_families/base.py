@@ -45,12 +45,6 @@ class Family(ABC):
     core: Core
     proof: str
     """The name of its proof in ball arithmetic, as MODULE or MODULE:OBJECT. It loads on use."""
-    axes: Roles
-    """The trailing axes of the problem's first argument, as files may name them."""
-    answer_axes: Roles
-    options: Mapping[str, Option]
-    """For each other argument but `tone_axis`. `limits` has `limit_matrix` and `limit_bounds`."""
-    mistakes: Sequence[Mistake]
     quick_search: int | None = None
     """If the problem is not convex, the iterations of `auto` that take a fraction of a second.
 
@@ -59,18 +53,6 @@ class Family(ABC):
     certificate: type[Certificate] = Certificate
     solution: type[Solution] = Solution
     reading_options: ClassVar[tuple[str, ...]] = ()
-    budgets: tuple[str, ...] = ()
-    """If the cases come under several: "power", the individual budget's name, and "both"."""
-    spenders: ClassVar[Mapping[str, int]] = {}
-    """For each budget that a sweep's SNR is shared over, the channel's axis that counts them."""
-    sweep_budget = "power"
-    """The argument that a sweep's SNR sets by default."""
-    sweep_defaults: ClassVar[Mapping[str, Any]] = {}
-    sweep_sizes: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """Names that a sweep's grid may use to set several fields of the channel model at once."""
-    several_matrices: bool | None = False
-    """Whether a sample of the channel model has a matrix for each user or carrier; None if either
-    will do."""
 
     @abstractmethod
     def candidate(self, problem: Any, x: Any) -> Arrays:
@@ -95,6 +77,77 @@ class Family(ABC):
     @abstractmethod
     def kkt(self, flat: Any, point: Arrays, dual: Arrays) -> Arrays:
         """Dual feasibility, stationarity and complementary slackness, free of units."""
+
+    def export(self, problem: Any, point: Arrays) -> dict[str, Any]:
+        """A point or a candidate, without loss, as `x` and the reading options of `check`."""
+        return {"x": self.present(problem, point)}
+
+    def read(self, problem: Problem, x: Any, reading: Mapping[str, Any]) -> Arrays:
+        """`candidate`, after a look at the options."""
+        for name in reading:
+            if name not in self.reading_options:
+                raise InputError(f"check has no option {name!r} for {type(problem).__name__}.")
+        if isinstance(x, Solution):
+            raise InputError("x must be an array; got a Solution. Pass its .x instead.")
+        return self.candidate(problem, x, **reading)
+
+    def merge(self, size: int, parts: Sequence[tuple[Array, Arrays]]) -> Arrays:
+        """One candidate for `size` instances, from those that were read for some of them."""
+        return assemble(size, parts)
+
+    def read_dual(self, problem: Problem, dual: Any) -> Arrays:
+        """A user's dual as the core takes it."""
+        shapes = self.dual_shapes(problem)
+        if not isinstance(dual, Mapping) or set(dual) != set(shapes):
+            found = list(dual) if isinstance(dual, Mapping) else type(dual).__name__
+            raise InputError(f"dual must be a dict with the keys {list(shapes)}; got {found}.")
+        return {
+            name: flat_array(problem, f"dual[{name!r}]", dual[name], shape, real=len(shape) < 3)
+            for name, shape in shapes.items()
+        }
+
+    def show_dual(self, problem: Problem, dual: Arrays) -> dict[str, Any]:
+        """The reverse of `read_dual`."""
+        return {name: unflatten(array, problem.batch_shape) for name, array in dual.items()}
+
+    def certify(
+        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
+    ) -> Certificate:
+        """The certificate, after trying the point's own dual wherever the gap is still open."""
+        if evidence.dual:
+            certificate = self.certificate(problem, self, evidence, rtol, atol)
+            if certificate.ok or certificate._settled.all():
+                return certificate
+            unsettled = np.flatnonzero(~certificate._settled)
+        else:
+            unsettled = np.arange(count(problem))
+        with np.errstate(all="ignore"):
+            dual = self.guess_dual(evidence.problem[unsettled], take(evidence.best, unsettled))
+        evidence.offer_dual(dual, unsettled)
+        return self.certificate(problem, self, evidence, rtol, atol)
+
+
+class ChannelFamily(Family):
+    """What one of our own classes adds: files, the command line, sweeps and conformance cases."""
+
+    axes: Roles
+    """The trailing axes of the problem's first argument, as files may name them."""
+    answer_axes: Roles
+    options: Mapping[str, Option]
+    """For each other argument but `tone_axis`. `limits` has `limit_matrix` and `limit_bounds`."""
+    mistakes: Sequence[Mistake]
+    budgets: tuple[str, ...] = ()
+    """If the cases come under several: "power", the individual budget's name, and "both"."""
+    spenders: ClassVar[Mapping[str, int]] = {}
+    """For each budget that a sweep's SNR is shared over, the channel's axis that counts them."""
+    sweep_budget = "power"
+    """The argument that a sweep's SNR sets by default."""
+    sweep_defaults: ClassVar[Mapping[str, Any]] = {}
+    sweep_sizes: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Names that a sweep's grid may use to set several fields of the channel model at once."""
+    several_matrices: bool | None = False
+    """Whether a sample of the channel model has a matrix for each user or carrier; None if either
+    will do."""
 
     @abstractmethod
     def cases(self, draw: Draw) -> Iterator[Recipe]:
@@ -132,34 +185,6 @@ class Family(ABC):
         """What a point uses of each budget that may be zero, by the name of its constraint."""
         return {}
 
-    def export(self, problem: Any, point: Arrays) -> dict[str, Any]:
-        """A point or a candidate, without loss, as `x` and the reading options of `check`."""
-        return {"x": self.present(problem, point)}
-
-    def read(self, problem: Problem, x: Any, reading: Mapping[str, Any]) -> Arrays:
-        """`candidate`, after a look at the options."""
-        for name in reading:
-            if name not in self.reading_options:
-                raise InputError(f"check has no option {name!r} for {type(problem).__name__}.")
-        if isinstance(x, Solution):
-            raise InputError("x must be an array; got a Solution. Pass its .x instead.")
-        return self.candidate(problem, x, **reading)
-
-    def merge(self, size: int, parts: Sequence[tuple[Array, Arrays]]) -> Arrays:
-        """One candidate for `size` instances, from those that were read for some of them."""
-        return assemble(size, parts)
-
-    def read_dual(self, problem: Problem, dual: Any) -> Arrays:
-        """A user's dual as the core takes it."""
-        shapes = self.dual_shapes(problem)
-        if not isinstance(dual, Mapping) or set(dual) != set(shapes):
-            found = list(dual) if isinstance(dual, Mapping) else type(dual).__name__
-            raise InputError(f"dual must be a dict with the keys {list(shapes)}; got {found}.")
-        return {
-            name: flat_array(problem, f"dual[{name!r}]", dual[name], shape, real=len(shape) < 3)
-            for name, shape in shapes.items()
-        }
-
     def read_start(self, problem: Problem, earlier: Any) -> Arrays:
         """The dual of an earlier solution, as a warm start for this problem."""
         if not isinstance(earlier, Solution):
@@ -185,26 +210,6 @@ class Family(ABC):
     def read_model_argument(self, problem: Any, name: str, value: Any) -> Any:
         """A further argument of one of the problem's CVXPY models, as that takes it."""
         return value
-
-    def show_dual(self, problem: Problem, dual: Arrays) -> dict[str, Any]:
-        """The reverse of `read_dual`."""
-        return {name: unflatten(array, problem.batch_shape) for name, array in dual.items()}
-
-    def certify(
-        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
-    ) -> Certificate:
-        """The certificate, after trying the point's own dual wherever the gap is still open."""
-        if evidence.dual:
-            certificate = self.certificate(problem, self, evidence, rtol, atol)
-            if certificate.ok or certificate._settled.all():
-                return certificate
-            unsettled = np.flatnonzero(~certificate._settled)
-        else:
-            unsettled = np.arange(count(problem))
-        with np.errstate(all="ignore"):
-            dual = self.guess_dual(evidence.problem[unsettled], take(evidence.best, unsettled))
-        evidence.offer_dual(dual, unsettled)
-        return self.certificate(problem, self, evidence, rtol, atol)
 
 
 def flat_array(

@@ -11,11 +11,12 @@ from baselines import registry
 from baselines.problems.base import Array, Problem
 from baselines.problems.errors import InputError
 from baselines.problems.partition import STORED_TYPES, BoxTree, Partition
+from baselines.problems.programs import ConeProgram
 from certify._files import json_files
 from certify._files.reading import PathLike, explained
 from certify._files.writing import jsonable, write_text
 
-FORMAT, VERSION = "mimo-certify certificate", 2
+FORMAT, VERSION = "mimo-certify certificate", 3
 _MOST_BYTES = 2**30
 
 
@@ -36,9 +37,7 @@ def write_certificate(saved: Saved, path: PathLike) -> None:
     """Floats are written with all their digits, so they come back exactly."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
-        "problem": registry.problem_class(saved.problem).__name__,
-        "arguments": _encode(saved.problem._arguments()),
+        **_encode_problem(saved.problem),
         "rtol": saved.rtol,
         "atol": saved.atol,
         "claims": jsonable(saved.claims),
@@ -47,6 +46,20 @@ def write_certificate(saved: Saved, path: PathLike) -> None:
         "dual": _encode(saved.dual),
     }
     write_text(path, json.dumps(document, allow_nan=False) + "\n")
+
+
+def _encode_problem(problem: Problem) -> dict[str, Any]:
+    """Only a cone program needs version 3, so that earlier releases can still read the others."""
+    if isinstance(problem, ConeProgram):
+        return {"version": 3, "problem": "ConeProgram", "arguments": jsonable(problem._arguments())}
+    name = registry.problem_class(problem).__name__
+    return {"version": 2, "problem": name, "arguments": _encode(problem._arguments())}
+
+
+def _decode_problem(name: Any, arguments: dict[str, Any]) -> Problem:
+    if name == "ConeProgram":
+        return ConeProgram(**arguments)
+    return registry.class_named(name)(**_decode(arguments))
 
 
 def _encode(values: dict[str, Any]) -> dict[str, Any]:
@@ -81,7 +94,7 @@ def read_certificate(path: PathLike) -> Saved:
             )
         if missing := [f.name for f in fields(Saved) if f.name not in document]:
             raise InputError(f"it lacks {', '.join(missing)}.")
-        problem = registry.class_named(document["problem"])(**_decode(document["arguments"]))
+        problem = _decode_problem(document["problem"], document["arguments"])
         claims = _decode({name: document["claims"][name] for name in ("value", "lower", "upper")})
         claims["verdict"] = np.array(document["claims"]["verdict"], str)
         if any(np.shape(claim) != problem.batch_shape for claim in claims.values()):

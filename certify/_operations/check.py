@@ -9,6 +9,7 @@ from baselines import registry
 from baselines.problems.base import Problem, flatten
 from baselines.solving.stopping import StopRules
 from certify._families import family_of
+from certify._operations import programs
 from certify._operations.arguments import stop_rules
 from certify._operations.search import Question, search, verdict_of
 from certify._operations.solve import Progress
@@ -18,8 +19,8 @@ from certify.bounds.verdict import Verdict
 
 
 def check(
-    problem: Problem,
-    x: Any,
+    problem: programs.AnyProblem,
+    x: Any = None,
     rtol: float = 1e-6,
     atol: float = 0.0,
     *,
@@ -41,9 +42,10 @@ def check(
     Call `solve` to close the gap.
 
     Args:
-        problem: The problem that `x` is meant to solve, or a batch of them.
+        problem: The problem that `x` is meant to solve, a batch of them, or a CVXPY model.
         x: The answer, shaped like `Solution.x` and in the units of the budgets. One answer may
-            stand for a whole batch.
+            stand for a whole batch. For a CVXPY model it is a dict from variables to values.
+            Other variables are judged at the values that they hold. The model is not changed.
         rtol: The relative tolerance. `x` is optimal if `gap <= atol + rtol * |optimum|`. It may
             also exceed each constraint by this relative amount.
         atol: The absolute tolerance, in the unit of the objective (nats for a rate).
@@ -70,8 +72,10 @@ def check(
         suboptimal
         infeasible
     """
-    family = family_of(problem)
     rules = stop_rules(rtol, atol, time_limit=time_limit)
+    if programs.is_model(problem):
+        return programs.check(problem, x, rules, dual, hint, reading)
+    family = family_of(problem)
     evidence = Evidence.of_candidate(
         family.core, flatten(problem), family.read(problem, x, reading)
     )

@@ -13,6 +13,7 @@ from baselines.problems.errors import InputError, NotApplicableError, TooLargeEr
 from baselines.problems.validation import whole_number
 from baselines.solving.methods import SOLVERS, Method
 from baselines.solving.stopping import Stop
+from certify._operations import programs
 from certify._operations.check import judge
 from certify._operations.solve import Progress, Request, solve_quietly
 from certify._operations.user_solvers import Solver, attempt, named
@@ -22,7 +23,7 @@ from certify.bounds.verdict import Verdict
 
 
 def compare(
-    problem: Problem,
+    problem: programs.AnyProblem,
     methods: Sequence[str] | None = None,
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -46,7 +47,8 @@ def compare(
     starts with "cvxpy".
 
     Args:
-        problem: The problem, or a batch of them.
+        problem: The problem, or a batch of them. A CVXPY model is given as it is written to every
+            installed solver that has its cones.
         methods: The names of the methods; by default, all that apply.
         rtol, atol: An answer is optimal if `gap <= atol + rtol * |optimum|`. `atol` is in the unit
             of the objective (nats for a rate).
@@ -79,9 +81,14 @@ def compare(
     """
     request = Request(rtol, atol, max_iter, time_limit, history)
     request.rules()
-    chosen, left_out = _choose(problem, methods)
-    own, size = named(functions), count(problem)
+    own, installed = named(functions), solvers is SOLVERS
     solvers = [str(name).upper() for name in ([solvers] if isinstance(solvers, str) else solvers)]
+    if programs.is_model(problem):
+        plain = {"solver_options": solver_options, "verbose": verbose, "allow_large": allow_large}
+        return programs.compare(
+            problem, methods, request.rules, own, None if installed else solvers, plain
+        )
+    (chosen, left_out), size = _choose(problem, methods), count(problem)
     everyone = sample = np.arange(size)
     if twin_sample is not None and whole_number("twin_sample", twin_sample) < size:
         sample = np.linspace(0, size - 1, twin_sample).round().astype(int)

@@ -14,6 +14,7 @@ from baselines.solving.methods import Method
 from baselines.solving.results import Proposal, in_chunks
 from baselines.solving.stopping import INTERRUPT, Stop, StopRules
 from certify._families import family_of
+from certify._operations import programs
 from certify._operations.arguments import stop_rules
 from certify._results.display import tally
 from certify._results.solution import Solution
@@ -59,14 +60,14 @@ class Request:
         return stop_rules(self.rtol, self.atol, self.max_iter, self.time_limit, self.history)
 
 
-def methods(problem: Problem) -> list[str]:
+def methods(problem: programs.AnyProblem) -> list[str]:
     """List the methods that apply to a problem.
 
     "auto" is the fast default. A name that starts with "cvxpy" is a CVXPY twin, that is, a CVXPY
     formulation of the problem that is run as a method.
 
     Args:
-        problem: The problem, or a batch of them.
+        problem: The problem, a batch of them, or a CVXPY model.
 
     Returns:
         The names, as `solve` and `compare` take them.
@@ -80,13 +81,15 @@ def methods(problem: Problem) -> list[str]:
         >>> "waterfilling" in certify.methods(certify.SingleUser([[1, 2]], antenna_power=1))
         False
     """
+    if programs.is_model(problem):
+        return list(programs.METHODS)
     candidates = registry.REGISTRY[registry.problem_class(problem)]
     flat = flatten(problem)
     return [method.name for method in candidates if method.objection(flat) is None]
 
 
 def solve(
-    problem: Problem,
+    problem: programs.AnyProblem,
     method: str = "auto",
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -104,7 +107,8 @@ def solve(
     such as zero forcing, gives no warning.
 
     Args:
-        problem: The problem, such as a `SingleUser` or a `Broadcast`.
+        problem: The problem, such as a `SingleUser` or a `Broadcast`; or any continuous convex
+            `cvxpy.Problem`, which is then filled in as by its own `solve`.
         method: One of `methods(problem)`.
         rtol: The relative tolerance. The answer is optimal if `gap <= atol + rtol * |optimum|`.
         atol: The absolute tolerance, in the unit of the objective (nats for a rate).
@@ -116,7 +120,7 @@ def solve(
         **options: The method's own options. A CVXPY method takes `solver`, such as "SCS", and
             `precondition`, `allow_large`, `solver_options` and `verbose` as in `compare`. Some
             methods take `start`, an earlier solution of a problem of the same shape. "wmmse"
-            takes `initial`, the answer to start from.
+            takes `initial`, the answer to start from. A CVXPY model takes `gp` and `allow_large`.
 
     Returns:
         A `Solution`, with the answer `x`, its `value` and its `certificate`.
@@ -130,10 +134,11 @@ def solve(
         optimal [4.0, 1.0] 1.8326
     """
     request = Request(rtol, atol, max_iter, time_limit, history, progress)
-    solution = solve_quietly(problem, method, request, options)
-    if not (
-        solution.certificate.ok or solution.certificate._settled.all() or _fairly_beaten(solution)
-    ):
+    if is_model := programs.is_model(problem):
+        solution = programs.solve(problem, method, request.rules(), options)
+    else:
+        solution = solve_quietly(problem, method, request, options)
+    if not (solution.certificate._settled.all() or (not is_model and _fairly_beaten(solution))):
         warnings.warn(
             f"{method!r} did not certify its answer: {solution.certificate.reason}. "
             f"Stopped: {tally(solution.stop_reason)}.",

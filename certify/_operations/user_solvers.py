@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.problems.base import Arrays, Problem, count, flatten
 from baselines.problems.errors import InputError
-from certify._families import family_of
+from certify._families import any_family_of, family_of
 from certify.bounds.evidence import Evidence
 
 Solver = Callable[[Any], Any]
@@ -40,15 +40,14 @@ def named(solvers: Mapping[str, Solver] | Solver | None) -> dict[str, Solver]:
 
 def read_answer(problem: Problem, answer: Any) -> Arrays:
     """What a function returned, as a candidate for the trusted core."""
+    family = any_family_of(problem)
     if answer is None and problem._targets:  # it found that the targets are out of reach
-        answer = np.full(family_of(problem).x_shape(problem), np.nan)
+        answer = np.full(family.x_shape(problem), np.nan)
     if not isinstance(answer, Mapping):
-        return family_of(problem).read(problem, answer, {})
+        return family.read(problem, answer, {})
     if "x" not in answer:
         raise InputError(f"An answer that is a dict needs the key 'x'; got {list(answer)}.")
-    return family_of(problem).read(
-        problem, answer["x"], {k: v for k, v in answer.items() if k != "x"}
-    )
+    return family.read(problem, answer["x"], {k: v for k, v in answer.items() if k != "x"})
 
 
 def attempt(problem: Problem, solver: Solver) -> Attempt:

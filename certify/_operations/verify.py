@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays, flatten
 from baselines.problems.errors import InputError
-from certify._families import family_of
+from certify._families import any_family_of
 from certify._files.certificates import Saved, read_certificate
 from certify._files.reading import PathLike, explained
 from certify._operations.arguments import stop_rules
@@ -108,7 +108,7 @@ def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
         True
     """
     saved = read_certificate(path)
-    problem, family = saved.problem, family_of(saved.problem)
+    problem, family = saved.problem, any_family_of(saved.problem)
     with explained(path):
         rules = stop_rules(saved.rtol, saved.atol)
         evidence = Evidence.of_candidate(
@@ -127,7 +127,7 @@ def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
 
 
 def _point(saved: Saved, answer: dict[str, Any]) -> Arrays:
-    core, flat = family_of(saved.problem).core, flatten(saved.problem)
+    core, flat = any_family_of(saved.problem).core, flatten(saved.problem)
     return Evidence.of_candidate(core, flat, read_answer(saved.problem, answer)).point
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.problems.base import Arrays, Problem, take
+from baselines.problems.programs import ConeProgram
 from certify._families import family_of
 from certify._families.mistakes import Trial
 from certify._operations.arguments import stop_rules
@@ -26,6 +27,7 @@ def diagnose(certificate: Certificate, instance: int, x: Any = None) -> list[str
     """What would make this flattened instance's answer right. `x` is the answer as it was given."""
     if (
         certificate._evidence.candidate is None
+        or isinstance(certificate.problem, ConeProgram)
         or certificate._verdict[instance] == Verdict.OPTIMAL
         or np.isnan(certificate._value[instance])
     ):

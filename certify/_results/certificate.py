@@ -20,6 +20,7 @@ from certify._results.display import (
     instance_name,
     tally,
     unflatten,
+    unit_of,
 )
 from certify._results.kkt import KKT
 from certify.bounds.evidence import Evidence
@@ -125,7 +126,8 @@ class Certificate(Rated):
         if not problem._maximise:
             self._value, self._lower, self._upper = -self._value, -self._upper, -self._lower
         if problem._targets:
-            self._value = np.where(self._verdict == Verdict.UNATTAINABLE, np.inf, self._value)
+            worst = -np.inf if problem._maximise else np.inf
+            self._value = np.where(self._verdict == Verdict.UNATTAINABLE, worst, self._value)
 
     @property
     def _settled(self) -> Array:
@@ -136,7 +138,7 @@ class Certificate(Rated):
     def _mean(self, figures: Array, instances: Any = slice(None)) -> float:
         """Over those of the instances whose targets are not out of reach; infinite if none."""
         kept = figures[instances][~self._evidence.hopeless[instances]]
-        return float(kept.mean()) if kept.size else np.inf
+        return float(kept.mean()) if kept.size else -np.inf if self.problem._maximise else np.inf
 
     def _among(self, problem: Problem, instances: Array) -> Self:
         evidence = self._evidence.among(instances)
@@ -206,13 +208,16 @@ class Certificate(Rated):
     def kkt(self) -> KKT:
         """The KKT residuals of the point and the dual. They explain a verdict, never decide it."""
         evidence = self._evidence
-        # As for the bound, a multiplier that is negative or not finite counts as zero.
-        dual = {n: admissible(a) if a.dtype.kind == "f" else a for n, a in evidence.dual.items()}
         with np.errstate(all="ignore"):
-            residuals = self._family.kkt(evidence.problem, evidence.point, dual)
+            residuals = self._family.kkt(evidence.problem, evidence.point, self._signed_dual())
         finite = np.isfinite(self._value)
         others = {name: self._shaped(np.where(finite, r, np.nan)) for name, r in residuals.items()}
         return self._kkt_type(primal_feasibility=self.excess, **others)
+
+    def _signed_dual(self) -> Arrays:
+        """As for the bound, a multiplier that is negative or not finite counts as zero."""
+        dual = self._evidence.dual
+        return {name: admissible(a) if a.dtype.kind == "f" else a for name, a in dual.items()}
 
     @property
     def reason(self) -> str:
@@ -231,7 +236,7 @@ class Certificate(Rated):
         return int(np.lexsort((badness, severity))[-1])
 
     def _explain(self, i: int) -> str:
-        evidence, unit = self._evidence, self.problem._unit
+        evidence, unit = self._evidence, unit_of(self.problem)
         if evidence.hopeless[i]:
             proof = "a dual point proves that the targets are out of reach"
             return f"no x is feasible: {proof}" if self._verdict[i] == Verdict.INFEASIBLE else proof
@@ -246,10 +251,10 @@ class Certificate(Rated):
             return "no point was found that meets the targets, and no proof that there is none"
         tolerance = f"(tolerance {self.atol + self.rtol * abs(evidence.lower[i]):.2g})"
         if self._verdict[i] == Verdict.OPTIMAL:
-            return f"feasible, and within {self._gap[i]:.2g} {unit} of the optimum {tolerance}"
+            return f"feasible, and within {self._gap[i]:.2g}{unit} of the optimum {tolerance}"
         if self._verdict[i] == Verdict.SUBOPTIMAL:
             lead = evidence.lower[i] - evidence.value.high[i]
-            return f"a feasible point is better by {lead:.3g} {unit} {tolerance}"
+            return f"a feasible point is better by {lead:.3g}{unit} {tolerance}"
         if np.isnan(self._value[i]):
             return "the method found no point that meets the targets, although there is one"
         if evidence.lower[i] > evidence.upper[i]:
@@ -261,23 +266,23 @@ class Certificate(Rated):
         ):
             return (
                 f"{self._violation(i)}. That excess "
-                f"is tolerated, but removing it changes the value by {change:.2g} {unit} "
+                f"is tolerated, but removing it changes the value by {change:.2g}{unit} "
                 f"{tolerance}"
             )
-        return f"the bounds leave a gap of {self._gap[i]:.2g} {unit} {tolerance}"
+        return f"the bounds leave a gap of {self._gap[i]:.2g}{unit} {tolerance}"
 
     def _violation(self, i: int) -> str:
         return _describe_violation(self._evidence.constraint[i], self._evidence.excess[i])
 
     def _rows(self) -> list[tuple[str, str]]:
-        unit, batch = self.problem._unit, bool(self.problem.batch_shape)
+        unit, batch = unit_of(self.problem), bool(self.problem.batch_shape)
         mean = "mean " if batch else ""
         average, lower, upper = map(self._mean, (self._value, self._lower, self._upper))
         # A batch's mean has the digits that the default tolerance vouches for.
-        value = f"{average:.{7 if batch else 9}g} {unit}"
-        if unit == "nats":
+        value = f"{average:.{7 if batch else 9}g}{unit}"
+        if self.problem._unit == "nats":
             value += f" = {average / math.log(2):.7g} bits"
-        if unit == "SINR" and average > 0:
+        if self.problem._unit == "SINR" and average > 0:
             value += f" = {10 * math.log10(average):.4g} dB"
         if batch and self._evidence.hopeless.any():
             value += ", where the targets are not out of reach"
@@ -285,8 +290,8 @@ class Certificate(Rated):
             ("verdict", tally(self.verdict)),
             ("why", self.reason),
             (f"{mean}value", value),
-            (f"{mean}optimum in", f"[{lower:.12g}, {upper:.12g}] {unit}"),
-            ("largest gap" if batch else "gap", f"{self._gap.max():.2g} {unit}"),
+            (f"{mean}optimum in", f"[{lower:.12g}, {upper:.12g}]{unit}"),
+            ("largest gap" if batch else "gap", f"{self._gap.max():.2g}{unit}"),
         ]
 
     def _table(self) -> Table:

@@ -131,7 +131,11 @@ class Comparison(Result):
         """For each twin, its time inside the solver, and both of its times over that of `auto`."""
         auto = next((r.seconds / len(r.instances) for r in self.rows if r.method == "auto"), np.nan)
         notes = []
-        for row in (row for row in self.rows if row.status == "solved" and row.solver_seconds > 0):
+        for row in (
+            row
+            for row in self.rows
+            if row.solver and row.status == "solved" and row.solver_seconds > 0
+        ):
             whole, inside = np.array([row.seconds, row.solver_seconds]) / len(row.instances)
             ratios = (
                 f" Against auto, the whole call took {_times(whole / auto)} as long, and the "
@@ -158,6 +162,8 @@ class Comparison(Result):
             "what it reported",
         ]
         notes = [f"Values and gaps are in {self.problem._unit}. No time includes the certificate."]
+        if not self.problem._unit:
+            notes = ["Only the time of auto includes its certificate, which judges every row."]
         if self.problem.batch_shape:
             notes[0] += " Gaps are the largest; iterations and time are per instance."
         if self._sampled:
@@ -170,7 +176,10 @@ class Comparison(Result):
         notes += [
             f"{row.label}: {note}."
             for row in self.rows
-            if row.solver and row.solution and (note := row.solution._borrowing())
+            if row.solver
+            and row.solution
+            and self.problem._unit
+            and (note := row.solution._borrowing())
         ]
         notes += [
             f"{row.label} oscillates: it keeps moving between points that are not optimal."

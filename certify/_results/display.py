@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Problem
 from baselines.problems.errors import InputError
 from certify._files.writing import jsonable
 
@@ -92,6 +92,8 @@ def instance_columns(
     size, named = math.prod(shape), dict(fields)
     for name in [name for name, value in fields.items() if isinstance(value, list)]:
         named |= {f"{name}[{k}]": part for k, part in enumerate(named.pop(name))}
+    for name in [name for name, value in fields.items() if isinstance(value, dict)]:
+        named |= {f"{name}.{key}": part for key, part in named.pop(name).items()}
     columns: dict[str, Array] = {"instance": np.arange(size)}
     for name, value in named.items():
         array = np.asarray(value) if np.ndim(value) else np.full(shape, value)
@@ -130,6 +132,11 @@ def counts(labels: Any) -> dict[str, int]:
     """How often each label occurs, the most frequent first."""
     names, times = np.unique(np.asarray(labels, str), return_counts=True)
     return {str(names[i]): int(times[i]) for i in np.argsort(-times, kind="stable")}
+
+
+def unit_of(problem: Problem) -> str:
+    """What follows a value in a sentence. A user's own model has no unit that we know of."""
+    return f" {problem._unit}".rstrip()
 
 
 def duration(seconds: float) -> str:

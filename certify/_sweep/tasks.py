@@ -12,7 +12,7 @@ from baselines.channels import Model
 from baselines.problems.base import Array, Arrays, Problem, call_misfit
 from baselines.problems.errors import InputError
 from certify._families import family_of
-from certify._families.base import Family
+from certify._families.base import ChannelFamily
 from certify._operations.check import judge
 from certify._operations.solve import Request, solve_quietly
 from certify._operations.user_solvers import Solver, attempt
@@ -33,7 +33,7 @@ class Recipe:
     """The argument that `snr_db` sets."""
 
     @property
-    def family(self) -> Family:
+    def family(self) -> ChannelFamily:
         """What is known about the class."""
         return family_of(self.cls)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from baselines.problems.base import Array, Arrays, Problem, assemble, take
+from baselines.problems.base import Array, Arrays, Problem, assemble, count, take
 from certify.bounds.rounding import Enclosure, Violations
 from certify.bounds.verdict import decide
 
@@ -60,6 +60,44 @@ class Evidence:
     """The most that `excess` may be, where rounding leaves that open."""
     offered: Array | bool = False
     """Whether the point was offered as an answer from outside."""
+
+    @classmethod
+    def of_nothing(cls, core: Core, problem: Problem, blank: Arrays) -> Self:
+        """No evidence yet. `blank` is shaped like a point."""
+        unknown = np.full(count(problem), np.inf)
+        value, name = Enclosure(-unknown, np.nan * unknown, unknown), np.full(len(unknown), "")
+        return cls(
+            core,
+            problem,
+            blank,
+            value,
+            np.zeros(len(name)),
+            name,
+            blank,
+            -unknown,
+            {},
+            unknown.copy(),
+        )
+
+    def at_best(self) -> Self:
+        """With the best point known as the one under judgement."""
+        value = _signed_objective(self.core, self.problem, self.best)
+        return replace(
+            self, point=self.best, value=value, lower=self.lower.copy(), upper=self.upper.copy()
+        )
+
+    def adopt(self, other: "Evidence") -> None:
+        """Take over each end of another bracket on the same problem where that is the tighter."""
+        assert other.problem is self.problem
+        everyone, better = np.arange(len(self.upper)), other.lower > self.lower
+        self.best = (
+            self._overlay(self.best, other.best, everyone, better) if better.any() else self.best
+        )
+        self.dual = self._overlay(self.dual, other.dual, everyone, other.upper <= self.upper)
+        self.lower, self.upper = (
+            np.maximum(self.lower, other.lower),
+            np.minimum(self.upper, other.upper),
+        )
 
     @classmethod
     def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:

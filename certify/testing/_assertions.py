@@ -7,15 +7,18 @@ import numpy as np
 
 from baselines import registry
 from baselines.problems.base import Array, Problem, count
-from certify._families import family_of
+from baselines.solving.stopping import StopRules
+from certify._families import any_family_of, family_of
 from certify._families.base import flat_array
+from certify._operations import programs
 from certify._operations.arguments import stop_rules
 from certify._operations.check import check, judge
+from certify._operations.programs import AnyProblem, is_model
 from certify._operations.search import search
 from certify._operations.solve import Request, solve_quietly
 from certify._reports.mistakes import diagnose
 from certify._results.certificate import Certificate
-from certify._results.display import instance_name
+from certify._results.display import instance_name, unit_of
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
 from certify.testing._share import Share
@@ -24,13 +27,13 @@ __tracebackhide__ = True  # pytest then shows the caller's line
 
 
 def assert_optimal(
-    problem: Problem, x: Any, rtol: float = 1e-6, atol: float = 0.0, **options: Any
+    problem: AnyProblem, x: Any = None, rtol: float = 1e-6, atol: float = 0.0, **options: Any
 ) -> Certificate:
     """Fail unless every instance of `x` is certified optimal. An inconclusive verdict fails too.
 
     Args:
-        problem: The problem that `x` is meant to solve, or a batch of them.
-        x: The answer, shaped like `Solution.x`.
+        problem: The problem that `x` is meant to solve, a batch of them, or a CVXPY model.
+        x: The answer, as for `certify.check`.
         rtol, atol: `x` is optimal if `gap <= atol + rtol * |optimum|`. `atol` is in the unit of the
             objective (nats for a rate).
         **options: The other arguments of `certify.check`, such as `precoders=True`.
@@ -62,12 +65,12 @@ def assert_optimal(
     return certificate
 
 
-def assert_feasible(problem: Problem, x: Any, rtol: float = 1e-6, **options: Any) -> None:
+def assert_feasible(problem: AnyProblem, x: Any = None, rtol: float = 1e-6, **options: Any) -> None:
     """Fail unless every instance of `x` meets all constraints.
 
     Args:
-        problem: The problem whose constraints apply, or a batch of them.
-        x: The answer, shaped like `Solution.x`.
+        problem: The problem whose constraints apply, a batch of them, or a CVXPY model.
+        x: The answer, as for `certify.check`.
         rtol: The relative amount by which a constraint may be exceeded.
         **options: How to read `x`, as for `certify.check`, such as `precoders=True`.
 
@@ -83,7 +86,8 @@ def assert_feasible(problem: Problem, x: Any, rtol: float = 1e-6, **options: Any
         AssertionError: x is not feasible for ParallelChannels(2 subchannels).
           infeasible: power is violated by 20% ...
     """
-    certificate = check(problem, x, rtol, hint=None, **options)
+    # A model's violations are measured against a central point, which takes a solver.
+    certificate = check(problem, x, rtol, hint="auto" if is_model(problem) else None, **options)
     failed = ~certificate._evidence.shown_feasible(rtol)
     if failed.any():
         certificate = check(problem, x, rtol, time_limit=5, **options)  # for the message
@@ -94,9 +98,9 @@ def assert_feasible(problem: Problem, x: Any, rtol: float = 1e-6, **options: Any
 
 
 def assert_near_optimal(
-    problem: Problem,
-    x: Any,
-    share: float,
+    problem: AnyProblem,
+    x: Any = None,
+    share: Any = None,
     rtol: float = 1e-6,
     *,
     linear: bool = False,
@@ -107,10 +111,10 @@ def assert_near_optimal(
     This is the test for a heuristic.
 
     Args:
-        problem: The problem that `x` is meant to solve, or a batch of them.
-        x: The answer, shaped like `Solution.x`.
-        share: The fraction, above 0 and at most 1. For a minimisation, the optimum has to be at
-            least this fraction of the value of `x`.
+        problem: The problem that `x` is meant to solve, a batch of them, or a CVXPY model.
+        x: The answer, as for `certify.check`.
+        share: The fraction, above 0 and at most 1. Where a smaller size is better, as for a least
+            power, the optimum has to be at least this fraction of the value of `x`.
         rtol: The relative amount by which a constraint may be exceeded.
         linear: Whether to rate the answer to a `Broadcast` as linear precoding, without dirty-paper
             coding.
@@ -133,11 +137,14 @@ def assert_near_optimal(
         0.949
     """
     claim = Share(share, rtol, linear)
-    hint = options.pop("hint", "auto")
-    alone = check(problem, x, rtol, hint=None, **options)
-    evidence = alone._evidence
-    rules = stop_rules(rtol, alone.atol, time_limit=options.get("time_limit"))
-    certificate = judge(problem, evidence, rules, hint, options.get("progress"), claim)
+    if is_model(problem):
+        certificate = check(problem, x, rtol, **options)
+    else:
+        hint = options.pop("hint", "auto")
+        alone = check(problem, x, rtol, hint=None, **options)
+        rules = stop_rules(rtol, alone.atol, time_limit=options.get("time_limit"))
+        certificate = judge(problem, alone._evidence, rules, hint, options.get("progress"), claim)
+    evidence = certificate._evidence
     failed, infeasible = ~claim.holds(evidence), ~evidence.shown_feasible(rtol)
     if failed.any():
         worst = int(np.argmin(np.where(failed, claim.reached(evidence)[1], np.inf)))
@@ -150,14 +157,14 @@ def assert_near_optimal(
 
 
 def assert_optimal_value(
-    problem: Problem, value: Any, rtol: float = 1e-6, atol: float = 0.0
+    problem: AnyProblem, value: Any, rtol: float = 1e-6, atol: float = 0.0
 ) -> None:
     """Fail unless a number is shown to be the optimum, within tolerance.
 
     Use this for a solver that returns a capacity without the point that achieves it.
 
     Args:
-        problem: The problem, or a batch of them.
+        problem: The problem, a batch of them, or a CVXPY model.
         value: Your optimum, of the batch's shape, in the unit of the objective (nats for a rate).
         rtol, atol: `value` must be within `atol + rtol * |optimum|` of the optimum.
 
@@ -173,25 +180,11 @@ def assert_optimal_value(
         AssertionError: The value is not certified ...
           likely mistake: the value is in bits, not nats ...
     """
-    rules, auto = stop_rules(rtol, atol), registry.find(problem, "auto")
+    rules = stop_rules(rtol, atol)
+    known = programs.bracket(problem, rules) if is_model(problem) else _near(problem, value, rules)
+    problem, lower, upper = known.problem, known._lower, known._upper
     claimed = flat_array(problem, "value", value, (), real=True)
-    family, signed = family_of(problem), claimed if problem._maximise else -claimed
-
-    def question(evidence: Evidence) -> Array:
-        """A value that lies beyond the bracket by more than the tolerance is refuted."""
-        lower, upper = evidence.lower, evidence.upper
-        with np.errstate(all="ignore"):
-            beyond = np.maximum(lower - signed, signed - upper)
-            refuted = beyond > atol + rtol * np.maximum(np.abs(lower), np.abs(upper))
-            room = np.maximum(signed - lower, 0) / np.abs(lower) / 2
-        return np.where(refuted | ~np.isfinite(signed), np.inf, np.nan_to_num(room))
-
-    request = Request(max(rtol, 1e-3), atol, family.quick_search)
-    first = solve_quietly(problem, "auto", request, {}).certificate
-    search(auto, first._evidence, np.arange(count(problem)), rules, question)
-    known = type(first)(problem, family, first._evidence, rtol, atol)
-    lower, upper = known._lower, known._upper
-    tolerance = atol + rtol * np.maximum(lower, 0)
+    tolerance = atol + rtol * np.maximum(np.maximum(lower, -upper), 0)
     with np.errstate(all="ignore"):
         distance = np.maximum(upper - claimed, claimed - lower)
         failed = ~(distance <= tolerance)
@@ -222,6 +215,27 @@ def assert_optimal_value(
     )
 
 
+def _near(problem: Problem, value: Any, rules: StopRules) -> Certificate:
+    """A bracket that is as narrow as it takes to judge this value."""
+    rtol, atol, auto = rules.rtol, rules.atol, registry.find(problem, "auto")
+    claimed = flat_array(problem, "value", value, (), real=True)
+    family, signed = family_of(problem), claimed if problem._maximise else -claimed
+
+    def question(evidence: Evidence) -> Array:
+        """A value that lies beyond the bracket by more than the tolerance is refuted."""
+        lower, upper = evidence.lower, evidence.upper
+        with np.errstate(all="ignore"):
+            beyond = np.maximum(lower - signed, signed - upper)
+            refuted = beyond > atol + rtol * np.maximum(np.abs(lower), np.abs(upper))
+            room = np.maximum(signed - lower, 0) / np.abs(lower) / 2
+        return np.where(refuted | ~np.isfinite(signed), np.inf, np.nan_to_num(room))
+
+    request = Request(max(rtol, 1e-3), atol, family.quick_search)
+    first = solve_quietly(problem, "auto", request, {}).certificate
+    search(auto, first._evidence, np.arange(count(problem)), rules, question)
+    return type(first)(problem, family, first._evidence, rtol, atol)
+
+
 def _least_feasible(certificate: Certificate, failed: Array) -> tuple[int, str]:
     worst = int(np.argmax(np.where(failed, certificate._evidence.excess, -1)))
     return worst, f"{certificate._verdict[worst]}: {certificate._explain(worst)}"
@@ -239,7 +253,7 @@ def _headline(text: str, problem: Problem, failed: Array, worst: int) -> str:
 
 def _bracket(certificate: Certificate, i: int) -> str:
     lower, upper = certificate._lower[i], certificate._upper[i]
-    return f"  the optimum is in [{lower:.12g}, {upper:.12g}] {certificate.problem._unit}"
+    return f"  the optimum is in [{lower:.12g}, {upper:.12g}]{unit_of(certificate.problem)}"
 
 
 def _message(
@@ -253,13 +267,12 @@ def _message(
 ) -> str:
     problem = certificate.problem
     index = instance_name(worst, problem.batch_shape) if problem.batch_shape else ""
-    own_axes = len(family_of(problem).x_shape(problem))
-    answer = f"x{index}" if isinstance(x, np.ndarray) and x.ndim > own_axes else "x"
+    family = any_family_of(problem)
+    batched = isinstance(x, np.ndarray) and x.ndim > len(family.x_shape(problem))
+    answer = f", x{index}" if batched else ", x" * (x is not None)
     if index and isinstance(x, list | tuple):
-        answer = f"[part{index} for part in x]"
-    extra = "".join(
-        f", {name}=..." for name in options if name in family_of(problem).reading_options
-    )
+        answer = f", [part{index} for part in x]"
+    extra = "".join(f", {name}=..." for name in options if name in family.reading_options)
     return "\n".join(
         [
             _headline(headline, problem, failed, worst),
@@ -267,7 +280,7 @@ def _message(
             f"  its value is {certificate._value[worst]:.12g}",
             _bracket(certificate, worst),
             *(f"  likely mistake: {text}" for text in diagnose(certificate, worst, x)),
-            f"  reproduce: certify.check(problem{index}, {answer}, rtol={certificate.rtol:g}, "
+            f"  reproduce: certify.check(problem{index}{answer}, rtol={certificate.rtol:g}, "
             f"atol={certificate.atol:g}{extra})",
         ]
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
-from certify._families import family_of
+from certify._families import any_family_of
 from certify.bounds.evidence import Evidence
 
 
@@ -59,6 +59,8 @@ class Share:
         """The numerator and the denominator of the share, if the signed optimum were this."""
         problem, value = evidence.problem, evidence.value.low
         if self.linear:
-            family = family_of(problem)
+            family = any_family_of(problem)
             value = family.certificate(problem, family, evidence, self.rtol, 0)._linear_floor()
-        return (value, optimum) if problem._maximise else (-optimum, -value)
+        # A model's objective may be negative, which turns a gain into a cost and the reverse.
+        gain = problem._maximise if problem._unit else evidence.upper > 0
+        return np.where(gain, value, -optimum), np.where(gain, optimum, -value)

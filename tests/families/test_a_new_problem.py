@@ -14,7 +14,7 @@ import certify
 from baselines import registry
 from baselines.solving.methods import Method
 from certify import _families
-from certify._families.base import Family
+from certify._families.base import ChannelFamily
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def test_a_forgotten_part_of_a_family_is_named_at_once(part, unregistered):
     registry.register(toy.BestGain, [Method("auto", "toy")])
     rest = {name: getattr(toy.BestGainFamily, name) for name in PARTS if name != part}
     with pytest.raises(TypeError, match=part):
-        _families.register(type("Forgetful", (Family,), rest)())
+        _families.register(type("Forgetful", (ChannelFamily,), rest)())
 
 
 def test_a_forgotten_registration_is_named_at_once(unregistered, monkeypatch):

@@ -7,7 +7,7 @@ from baselines.problems import validation
 from baselines.solving.methods import Method
 from baselines.solving.results import exact
 from certify import Problem, _families
-from certify._families.base import Family, Option, flat_array
+from certify._families.base import ChannelFamily, Option, flat_array
 from certify._proofs.balls import real, shrinkage, within
 from certify._results.display import unflatten
 from certify.bounds.evidence import Core
@@ -69,7 +69,7 @@ class Proof:
 PROOF = Proof()
 
 
-class BestGainFamily(Family):
+class BestGainFamily(ChannelFamily):
     problem, core, proof = BestGain, Core.of(Bounds()), "toy:PROOF"
     axes = answer_axes = (("subchannel",),)
     options = {"stock_power": Option("The budget of best-gain.")}  # noqa: RUF012

@@ -31,6 +31,8 @@ class Model:
     """Each is a constraint, or a list with one for each user or tone."""
     claim: Callable[[float], float] = float
     """From the program's optimal value to the problem's."""
+    geometric: bool = False
+    """Whether CVXPY is to read it as a geometric program."""
 
     @classmethod
     def of(

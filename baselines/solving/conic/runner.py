@@ -2,10 +2,7 @@
 
 import contextlib
 import functools
-import os
 import signal
-import tempfile
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,11 +15,11 @@ from baselines.problems.errors import InputError, NotApplicableError, TooLargeEr
 from baselines.solving.conic.model import Answer, Model
 from baselines.solving.methods import SOLVERS, TWIN_OPTIONS
 from baselines.solving.results import Proposal, gather
+from baselines.solving.solver_output import SCS_INTERRUPTED, is_panic, without_panic_message
 from baselines.solving.stopping import Stop, StopRules
 
 MEMORY_LIMIT = 1e9
 _MOST_ITERATIONS = 2**31 - 1
-_SCS_INTERRUPTED = -5
 _installed = functools.cache(cp.installed_solvers)
 
 
@@ -53,39 +50,6 @@ def quiet() -> Iterator[None]:
         warnings.filterwarnings("ignore", "Solution may be inaccurate|.*too many subexpressions")
         warnings.filterwarnings("ignore", category=RuntimeWarning)
         yield
-
-
-def _is_panic(error: BaseException) -> bool:
-    """Whether this is Rust's exception, which cannot be imported."""
-    return type(error).__name__ == "PanicException"
-
-
-@contextlib.contextmanager
-def _without_panic_message() -> Iterator[None]:
-    """Hold standard error back, and drop it after a panic, whose backtrace Rust writes there."""
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.callback(os.close, original := os.dup(2))
-            held = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-        except OSError:  # there is no standard error, or no room to hold it
-            held = None
-        # Threads share the descriptor, so only one may move it.
-        if held is None or threading.current_thread() is not threading.main_thread():
-            yield
-            return
-        try:
-            os.dup2(held.fileno(), 2)
-            yield
-        except BaseException as error:
-            if _is_panic(error):
-                held.truncate(0)
-            raise
-        finally:
-            os.dup2(original, 2)
-            held.seek(0)
-            if text := held.read():
-                with contextlib.suppress(OSError):
-                    os.write(2, text)
 
 
 @dataclass
@@ -179,7 +143,7 @@ class Twin:
             ]
         for attempt in attempts:
             settings = self._settings() | attempt | dict(self.solver_options or {})
-            failure = self._solve(program, settings, outcome)
+            failure = self._solve(model, settings, outcome)
             if not failure or outcome.cut_short or self.rules.seconds_left <= 0:
                 break
         if failure:
@@ -195,17 +159,18 @@ class Twin:
             outcome.stop = Stop.MAX_ITER
         if self.rules.seconds_left <= 0 and program.status != cp.OPTIMAL:
             outcome.stop = Stop.TIME_LIMIT
-        if any(v.value is None or not np.isfinite(v.value).all() for v in program.variables()):
+        if any(v.value is None or not np.isfinite(v.value.sum()) for v in program.variables()):
             # To find that there is no point is a result too.
             outcome.stop = Stop.CONVERGED if "infeasible" in program.status else Stop.FAILED
             return None
         return replace(model.read(), value=model.claim(program.solution.opt_val))
 
-    def _solve(self, program: cp.Problem, settings: dict[str, Any], outcome: Outcome) -> str | None:
+    def _solve(self, model: Model, settings: dict[str, Any], outcome: Outcome) -> str | None:
         """What went wrong, if anything. `program.solve` would report all of it alike."""
+        program = model.program
         try:
             data, chain, inverse = program.get_problem_data(
-                self.solver, verbose=self.verbose, solver_opts=dict(settings)
+                self.solver, model.geometric, verbose=self.verbose, solver_opts=dict(settings)
             )
         except cp.SolverError:
             raise NotApplicableError(
@@ -213,9 +178,9 @@ class Twin:
             ) from None
         hushed = self.solver == "CLARABEL" and not self.verbose
         try:
-            with _without_panic_message() if hushed else contextlib.nullcontext():
+            with without_panic_message() if hushed else contextlib.nullcontext():
                 raw = chain.solve_via_data(program, data, False, self.verbose, dict(settings))
-            if self.solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+            if self.solver == "SCS" and raw["info"]["status_val"] == SCS_INTERRUPTED:
                 signal.raise_signal(signal.SIGINT)  # SCS caught it in Python's place
                 return Stop.INTERRUPTED.value
             outcome.cut_short |= ran_out_of_time(self.solver, raw)
@@ -227,7 +192,7 @@ class Twin:
                 return "solver_error"
             raise InputError(f"{self.solver} refuses these solver_options: {error}") from None
         except BaseException as error:
-            if not _is_panic(error):
+            if not is_panic(error):
                 raise
             return "solver_panic"
         return None

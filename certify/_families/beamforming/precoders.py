@@ -8,7 +8,7 @@ from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
 from baselines.problems.errors import InputError
 from baselines.solving.linalg import row_power
-from certify._families.base import Family, Option, flat_array
+from certify._families.base import ChannelFamily, Option, flat_array
 from certify._families.mimo.covariances import MimoFamily
 from certify._families.mistakes import (
     MISREAD_ARGUMENTS,
@@ -42,7 +42,7 @@ def _turned(problem: Beams, candidate: Arrays) -> Trials:
             yield Trial(words, problem, {"factor": other}, other_channels(problem))
 
 
-class BeamsFamily(Family):
+class BeamsFamily(ChannelFamily):
     certificate, solution = BeamsCertificate, SinrSolution
     axes, answer_axes = (
         (("user", "receiver", "rx"), ("tx",)),

@@ -11,7 +11,7 @@ from baselines.problems.errors import InputError
 from baselines.problems.mimo import Mimo
 from baselines.problems.multi_user import MultiUser
 from baselines.solving.linalg import gram, row_power
-from certify._families.base import Family, Option, Shape, flat_array
+from certify._families.base import ChannelFamily, Option, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, Mistake, conjugated, transposed
 from certify._families.options import SHARED
 from certify._results.display import unflatten
@@ -87,7 +87,7 @@ RX, TX, COLUMN = ("rx",), ("tx",), ("tx", "stream")
 """The names that a file may give to the axes of a channel and of an answer."""
 
 
-class MimoFamily(Family):
+class MimoFamily(ChannelFamily):
     proof = "certify._proofs.mimo"
     options = SHARED | {
         "antenna_power": Option("One for all antennas, a list such as 0.1,0.4,0.5, or a file."),

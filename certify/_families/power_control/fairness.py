@@ -13,7 +13,7 @@ from baselines.problems.sinr import ProductSinr, SinrPowers
 from baselines.registry import slug
 from baselines.solving.linalg import ratio
 from baselines.solving.sinr import fill
-from certify._families.base import Draw, Family, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
 from certify._families.options import SHARED, TARGETS
 from certify._families.power_control import benchmarks, fair_cases
@@ -35,7 +35,7 @@ class PowersCertificate(SinrCertificate):
         return fairness.reception(flat, self._evidence.point).over()
 
 
-class PowersFamily(Family):
+class PowersFamily(ChannelFamily):
     problem: type[SinrPowers]
     certificate, solution = PowersCertificate, SinrSolution
     axes, answer_axes = InterferenceFamily.axes, InterferenceFamily.answer_axes

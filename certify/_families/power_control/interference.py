@@ -14,7 +14,7 @@ from baselines.problems.errors import InputError
 from baselines.problems.interference import Interference
 from baselines.problems.partition import BoxTree, Partition
 from baselines.solving.linalg import ratio
-from certify._families.base import Draw, Family, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
 from certify._families.options import SHARED
 from certify._families.power_control import cases
@@ -34,7 +34,7 @@ class InterferenceCertificate(RatesCertificate):
         return Enclosure(*np.sum(interference.rates(flat, self._evidence.point), axis=2))
 
 
-class InterferenceFamily(Family):
+class InterferenceFamily(ChannelFamily):
     problem = Interference
     proof = "certify._proofs.power_control"
     axes = ("receiver", "rx"), ("transmitter", "tx")

@@ -24,7 +24,7 @@ from baselines.registry import slug
 from baselines.solving.linalg import ratio
 from baselines.waterfilling.base import Criterion
 from baselines.waterfilling.methods import criterion
-from certify._families.base import Draw, Family, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS
 from certify._families.options import SHARED
 from certify._families.waterfilling import cases
@@ -125,7 +125,7 @@ class WaterSolution(Solution):
         return super()._fields() | {"levels": self.levels, "active": self.active}
 
 
-class SubchannelFamily(Family):
+class SubchannelFamily(ChannelFamily):
     certificate = WaterCertificate
     solution = WaterSolution
     problem: type[Subchannels]

@@ -1,0 +1,235 @@
+"""A convex model as plain arrays: the cone program that a user's CVXPY model is translated into."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from baselines.problems import validation
+from baselines.problems.base import Array, Problem
+from baselines.problems.errors import InputError
+
+KINDS = ("zero", "nonnegative", "power", "exponential", "semidefinite")
+
+
+class Block(NamedTuple):
+    """An array of cones of one kind and size, on consecutive rows.
+
+    - "zero" and "nonnegative" have one row each.
+    - "power" holds `(u, v, z)` with `u^a v^(1 - a) >= norm(z)`, where `a` is the `exponent`. With
+      `a = 1/2` it is a second-order cone.
+    - "exponential" holds `(x, y, z)` with `y exp(x / y) <= z`.
+    - "semidefinite" holds the upper triangle of a real symmetric matrix, row by row.
+    """
+
+    kind: str
+    shape: tuple[int, ...]
+    size: int
+    name: str
+    """The part of the model that it comes from."""
+    exponent: Any = 0.5
+
+
+class Cones(NamedTuple):
+    """All the cones of a program that have one kind and size."""
+
+    kind: str
+    rows: Array
+    """(cones, size)"""
+    exponent: Array
+    """(cones,)"""
+
+    @property
+    def order(self) -> int:
+        """The number of rows of a semidefinite cone's matrix."""
+        return math.isqrt(2 * self.rows.shape[1])
+
+    @property
+    def signed(self) -> Array:
+        """Which of a cone's rows cannot be negative: (size,)."""
+        if self.kind == "semidefinite":
+            return np.equal(*np.triu_indices(self.order))
+        places = {"zero": [], "nonnegative": [0], "power": [0, 1], "exponential": [1, 2]}
+        return np.isin(np.arange(self.rows.shape[1]), places[self.kind])
+
+    def among(self, chosen: Array) -> "Cones":
+        """Some of them."""
+        return Cones(self.kind, self.rows[chosen], self.exponent[chosen])
+
+
+class Layout(NamedTuple):
+    """Where a variable of the model lies in the cone program's `x`.
+
+    `real` and `imag` have the variable's shape. An entry `k` stands for `x[k - 1]`, `-k` for its
+    negative and 0 for zero, which is how symmetry and sparsity are kept.
+    """
+
+    name: str
+    real: Array
+    imag: Array
+
+    def value(self, x: Array) -> Array:
+        """The variable at this point."""
+        real, imag = (np.sign(k) * np.append(0, x)[np.abs(k)] for k in (self.real, self.imag))
+        return np.asarray(real + 1j * imag if self.imag.any() else real)
+
+    @property
+    def columns(self) -> Array:
+        """Its entries of `x`."""
+        used = np.unique(np.abs([self.real, self.imag]))
+        return np.asarray(used[used > 0] - 1)
+
+
+class ConeProgram(Problem):
+    """Minimise `c @ x + offset` subject to `b - A @ x` lying in a product of cones.
+
+    The model's own objective is that value, negated if it is to `maximise`, and exponentiated
+    after that if the model is `geometric`. Then `x` holds the logarithms of its variables too.
+    Columns beyond the variables' own stand for the values of the model's nonlinear functions.
+
+    Attributes:
+        A, b, c, offset: The data. `A` is a sparse array.
+        blocks: The cones in the order of their rows, with the names of the model's constraints.
+        variables: Where each of the model's variables lies in `x`.
+    """
+
+    A: Any
+    b: Array
+    c: Array
+    offset: Array
+    blocks: tuple[Block, ...]
+    variables: tuple[Layout, ...]
+    maximise: bool
+    geometric: bool
+    _cones: tuple[Cones, ...]
+    _model: Any = None
+    """The translation that it came from, unless it was read from a file or a pickle."""
+    _unit, _targets = "", True
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any,
+        c: Any,
+        offset: Any,
+        blocks: Sequence[Any],
+        variables: Sequence[Any] = (),
+        maximise: bool = False,
+        geometric: bool = False,
+    ) -> None:
+        b, c = (np.array(vector, float, ndmin=1) for vector in (b, c))
+        if isinstance(A, Mapping):
+            places = tuple(_whole(name, A[name]) for name in ("row", "column"))
+            A = sparse.coo_array((np.array(A["value"], float), places), (len(b), len(c)))
+        A = sparse.csr_array(A, dtype=float, copy=True)
+        A.sum_duplicates()
+        A.eliminate_zeros()
+        blocks = [_block(Block(**own) if isinstance(own, Mapping) else own) for own in blocks]
+        rows = sum(math.prod(block.shape) * block.size for block in blocks)
+        if A.shape != (rows, c.size) or b.shape != (rows,) or c.ndim > 1 or np.ndim(offset):
+            raise InputError("The shapes of A, b, c and the cones do not agree.")
+        for name, numbers in {"A": A.data, "b": b, "c": c, "offset": np.ravel(offset)}.items():
+            _require_moderate(name, numbers)
+        layouts = [Layout(**own) if isinstance(own, Mapping) else own for own in variables]
+        b.flags.writeable = c.flags.writeable = False
+        self._freeze(
+            {"offset": ()},
+            offset=np.array(offset, float),
+            A=A,
+            b=b,
+            c=c,
+            blocks=tuple(blocks),
+            variables=tuple(_layout(layout, len(c)) for layout in layouts),
+            maximise=bool(maximise),
+            geometric=bool(geometric),
+            _maximise=bool(maximise),
+            _cones=_grouped(blocks),
+        )
+
+    def _values(self, x: Array) -> list[Array]:
+        """The model's variables at this point."""
+        with np.errstate(over="ignore"):
+            return [layout.value(np.exp(x) if self.geometric else x) for layout in self.variables]
+
+    def _in_own_units(self, cost: Any) -> float:
+        """The model's objective, from `c @ x`."""
+        value = (cost + self.offset.item()) * (-1 if self.maximise else 1)
+        return float(np.exp(min(value, 700)) if self.geometric else value)
+
+    def _name_of(self, row: int) -> str:
+        """The constraint that a row belongs to, with the index of its entry if it has several."""
+        for block in self.blocks:
+            if row < (rows := math.prod(block.shape) * block.size):
+                index = ", ".join(map(str, np.unravel_index(row // block.size, block.shape)))
+                return f"{block.name}[{index}]" if rows > block.size else block.name
+            row -= rows
+        raise IndexError(row)
+
+    def _arguments(self) -> dict[str, Any]:
+        entries = self.A.tocoo()
+        return {
+            "A": {"row": entries.row, "column": entries.col, "value": entries.data},
+            **{name: vars(self)[name] for name in ("b", "c", "offset", "maximise", "geometric")},
+            "blocks": [block._asdict() for block in self.blocks],
+            "variables": [layout._asdict() for layout in self.variables],
+        }
+
+    def _describe(self) -> str:
+        return f"{len(self.c):,} unknowns, {len(self.b):,} rows"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_model": None}
+
+
+def _require_moderate(name: str, numbers: Array) -> None:
+    sizes = np.abs(numbers[numbers != 0])
+    if (odd := sizes[~((sizes >= 1e-100) & (sizes <= 1e100))]).size:
+        raise InputError(
+            "The model's data must be finite, and between 1e-100 and 1e100 in size unless zero; "
+            f"{name} of its cone program holds {odd[0]:g}."
+        )
+
+
+def _whole(name: str, value: Any) -> Array:
+    array = np.asarray(value)
+    validation.require(name, array, array == np.round(array), "a whole number")
+    return array.astype(int)
+
+
+def _block(block: Block) -> Block:
+    shape, size = tuple(_whole("shape", block.shape).tolist()), int(_whole("size", block.size))
+    order, exponent = math.isqrt(2 * max(size, 0)), np.array(block.exponent, float)
+    fits = {
+        "power": size >= 3,
+        "exponential": size == 3,
+        "semidefinite": 0 < 2 * size == order * (order + 1),
+    }
+    if block.kind not in KINDS or not fits.get(block.kind, size == 1) or min(shape, default=0) < 0:
+        raise InputError(f"There is no cone of the kind {block.kind!r} with {size} rows.")
+    validation.require("exponent", exponent, (exponent > 0) & (exponent < 1), "between 0 and 1")
+    return Block(block.kind, shape, size, str(block.name), exponent)
+
+
+def _layout(layout: Layout, columns: int) -> Layout:
+    real, imag = (_whole(layout.name, part) for part in (layout.real, layout.imag))
+    if real.shape != imag.shape or np.abs([real, imag]).max(initial=0) > columns:
+        raise InputError(f"The variable {layout.name} does not lie within x.")
+    return Layout(str(layout.name), real, imag)
+
+
+def _grouped(blocks: Sequence[Block]) -> tuple[Cones, ...]:
+    """Equal cones together, so that NumPy can take each group at once."""
+    groups: dict[tuple[str, int], list[tuple[Array, Array]]] = {}
+    first = 0
+    for block in blocks:
+        rows = first + np.arange(math.prod(block.shape) * block.size).reshape(-1, block.size)
+        exponent = np.broadcast_to(block.exponent, block.shape).ravel()
+        first += rows.size
+        if rows.size:
+            groups.setdefault((block.kind, block.size), []).append((rows, exponent))
+    return tuple(
+        Cones(kind, *map(np.concatenate, zip(*parts, strict=True)))
+        for (kind, _), parts in groups.items()
+    )

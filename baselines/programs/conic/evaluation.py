@@ -1,0 +1,45 @@
+"""CVXPY's own values of a model's expressions, without a change to its variables."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from baselines.problems.base import Array
+from baselines.programs.conic.affine import dense
+
+
+def numeric(atom: Any, values: list[Any]) -> Array:
+    """CVXPY's own value of an atom at these values, but with the exponents that the user gave."""
+    if type(atom).__name__ == "GeoMeanApprox":
+        atom = copy.copy(atom)
+        atom.w = np.divide(atom.p, np.sum(atom.p))
+    elif type(atom).__name__ == "PnormApprox":
+        atom = copy.copy(atom)
+        atom.p = atom.original_p
+    if atom.size == 0:
+        return np.zeros(atom.shape)
+    keep_sparse = type(atom).__name__ == "MulExpression"
+    result = dense(atom.numeric([v if keep_sparse else dense(v) for v in values]))
+    return result.reshape(atom.shape) if result.size == atom.size else result + np.zeros(atom.shape)
+
+
+def evaluate(node: Any, known: dict[int, Any], values: Mapping[int, Array]) -> Array:
+    """CVXPY's own value of an expression, for these values of the variables by their `id`."""
+    if id(node) not in known:
+        if isinstance(node, cp.Variable):
+            known[id(node)] = values[node.id]
+        elif isinstance(node, cp.perspective):
+            scale = values[node.args[0].id]
+            known[id(node)] = scale * evaluate(
+                node.f, {}, {k: v / scale for k, v in values.items()}
+            )
+        elif type(node).__name__ == "indicator":
+            known[id(node)] = 0.0
+        elif node.args:
+            known[id(node)] = numeric(node, [evaluate(part, known, values) for part in node.args])
+        else:
+            known[id(node)] = node.value
+    return known[id(node)]

@@ -1,0 +1,131 @@
+"""Units in which a cone program's numbers are near 1, so that a solver's tolerances mean something.
+
+Nothing here is trusted: points and multipliers are mapped back before they are judged.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu, spsolve_triangular
+
+from baselines.problems.base import Array
+from baselines.problems.programs import ConeProgram
+
+_FITS = 4
+_TINY = -5.0
+"""An entry whose logarithm stays below this is likely to be rounding, and loses its say."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """The solver's unknowns are `x / columns`, its slacks `rows @ s`, its cost `objective * c'x`.
+
+    `rows` maps every cone onto itself.
+    """
+
+    rows: Any
+    columns: Array
+    objective: float
+
+    @classmethod
+    def fitted(cls, program: ConeProgram) -> Self:
+        """By least squares on the logarithms of the nonzero entries of `[A b; c' 0]`.
+
+        Multiplying a constraint by a constant, or changing a variable's unit, shifts the fit by
+        just that much. So the solver sees the same program whatever the model's units.
+        """
+        b = program.b.copy()
+        for cones in program._cones:
+            if cones.kind == "exponential":  # there, a constant is the logarithm of a unit
+                b[cones.rows[:, 0]] = 0
+        table = sparse.block_array([[program.A, b[:, None]], [program.c[None], None]], format="coo")
+        freedom = sparse.block_diag([_freedom(program), np.ones((1, 1))], format="csr")
+        own = sparse.eye_array(len(program.c) + 1, len(program.c), format="csr")
+        design = sparse.hstack([freedom[table.row], own[table.col]], format="csr")
+        logarithms = _fit(design, -np.log(np.abs(table.data)))
+        rows = freedom @ logarithms[: freedom.shape[1]]
+        return cls(
+            _row_map(program, rows[:-1]), np.exp(logarithms[freedom.shape[1] :]), np.exp(rows[-1])
+        )
+
+    def unscaled(self, slack: Array) -> Array:
+        """The program's slack, from the solver's."""
+        return spsolve_triangular(self.rows, slack, lower=False) if len(slack) else slack
+
+    def with_row(self, scale: float) -> Self:
+        """For the program with one more linear row, and without its objective."""
+        rows = sparse.block_diag([self.rows, [[scale]]], format="csr")
+        return type(self)(rows, self.columns, 1.0)
+
+    def around(self, program: ConeProgram, x: Array) -> Self:
+        """Better units: those in which a rough solution, and the terms of each row, are near 1.
+
+        No unit shrinks more than a hundredfold, so that an entry that vanishes does no harm.
+        """
+        columns = self.columns * np.clip(np.abs(x) / self.columns, 1e-2, 1e6)
+        terms = np.abs(program.b) + abs(program.A) @ columns
+        for cones in program._cones:
+            if cones.kind == "exponential":
+                terms[cones.rows[:, 0]] = 0
+            if cones.kind in ("power", "semidefinite"):
+                terms[cones.rows[:, ~cones.signed]] = 0
+        freedom, known = _freedom(program), np.flatnonzero(terms > 0)
+        rows = freedom @ _fit(freedom[known], -np.log(terms[known]), 1)
+        size = np.abs(program.c) @ columns
+        return type(self)(_row_map(program, rows), columns, 1 / size if size else 1.0)
+
+
+def from_entries(parts: list[Any], shape: tuple[int, int]) -> Any:
+    """A sparse matrix from triples of rows, columns and values, each of which broadcasts."""
+    triples = [np.broadcast_arrays(*part) for part in [(np.zeros(0, int),) * 3, *parts]]
+    rows, columns, values = (np.concatenate(own, axis=None) for own in zip(*triples, strict=True))
+    return sparse.csr_array((values * 1.0, (rows, columns)), shape)
+
+
+def _fit(design: Any, wanted: Array, fits: int = _FITS) -> Array:
+    """Least squares, repeated with little weight on the entries that stay tiny."""
+    weights, ridge = np.ones(len(wanted)), 1e-8 * sparse.eye_array(design.shape[1])
+    for _ in range(fits):
+        weighted = design.T * weights
+        normal = (weighted @ design + ridge).tocsc()
+        fit = splu(normal, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(
+            weighted @ wanted
+        )
+        scaled = design @ fit - wanted
+        old, weights = weights, np.where(scaled < _TINY, 1e-4, 1)
+        if np.array_equal(old, weights):
+            break
+    return fit
+
+
+def _freedom(program: ConeProgram) -> Any:
+    """A sparse matrix from free numbers to the logarithms of row scales that keep every cone."""
+    parts, first = [], 0
+    for cones in program._cones:
+        count, size = cones.rows.shape
+        if cones.kind == "semidefinite":  # D S D
+            pairs = np.transpose(np.triu_indices(cones.order))
+            free, weights = cones.order, np.ones((count, size, 2))
+        elif cones.kind == "power":  # u, v, and their weighted geometric mean for z
+            shares = np.where(cones.signed, np.arange(size) == 0, cones.exponent[:, None])
+            free, pairs, weights = 2, np.tile([0, 1], (size, 1)), np.stack([shares, 1 - shares], 2)
+        else:  # one for all, and for an exponential cone, another for z
+            pairs = (np.arange(size) == 2)[:, None]
+            free, weights = 1 + (size == 3), np.ones((count, size, 1))
+        numbers = first + free * np.arange(count)[:, None, None] + pairs
+        parts.append((cones.rows[..., None], numbers, weights))
+        first += free * count
+    return from_entries(parts, (len(program.b), first))
+
+
+def _row_map(program: ConeProgram, logarithms: Array) -> Any:
+    """The scales. An exponential cone is kept by `(x, y, z) -> (x + a y, y, e^a z)`."""
+    result = sparse.diags_array(np.exp(logarithms)).tocsr()
+    for cones in program._cones:
+        if cones.kind == "exponential":
+            x, y, z = cones.rows.T
+            shift = (logarithms[z] - logarithms[y]) * np.exp(logarithms[y])
+            result = result + sparse.csr_array((shift, (x, y)), result.shape)
+    return result

@@ -1,0 +1,157 @@
+"""Run solvers on a cone program until the trusted core's bracket is narrow enough."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from baselines.problems.base import Array
+from baselines.problems.programs import ConeProgram
+from baselines.programs.attempts import Attempts
+from baselines.programs.faces import idle_rows, without
+from baselines.programs.solvers import Answer
+from certify._families.programs.polish import (
+    onto_by_least_squares,
+    polished_multipliers,
+    polished_point,
+)
+from certify.bounds.evidence import Core, Evidence
+from certify.bounds.programs import bracket
+from certify.bounds.programs.primal import feasible_near, rows_of
+
+CORE = Core.of(bracket)
+
+
+@dataclass
+class Search:
+    """The bracket so far, on a flat program."""
+
+    program: ConeProgram
+    attempts: Attempts
+    margin: float = 1.0
+    """How many times narrower than the tolerance the bracket should be."""
+    evidence: Evidence = field(init=False)
+    last: Answer | None = None
+    """The solve that gave the best point or, while there is none, the first."""
+    unbounded: bool = False
+    """Whether a feasible point and a ray along which the cost falls were both shown."""
+
+    def __post_init__(self) -> None:
+        self.evidence = Evidence.of_nothing(
+            CORE, self.program, self._point(np.nan * self.program.c)
+        )
+        self._offer_dual(0 * self.program.b, 1)
+
+    @staticmethod
+    def _point(x: Array) -> dict[str, Array]:
+        return {"x": x[None], "spread": np.zeros((1, len(x)))}
+
+    @property
+    def has_point(self) -> bool:
+        return bool(self.evidence.lower[0] > -np.inf)
+
+    def _width(self) -> float:
+        """Of the bracket, in tolerances."""
+        (lower,), (upper,), rules = self.evidence.lower, self.evidence.upper, self.attempts.rules
+        allowed = rules.atol + rules.rtol * max(lower, -upper, 0)
+        return 0.0 if upper <= lower else float((upper - lower) / np.float64(allowed))
+
+    @np.errstate(all="ignore")
+    def run(self) -> "Search":
+        """Until the bracket is closed, there is a proof that it cannot be, or time is up."""
+        tried_rays, rules = False, self.attempts.rules
+        answers = self.attempts.optima(self.program)
+        for count, answer in enumerate(itertools.islice(answers, 1 if rules.max_iter else None)):
+            self.last = self.last or answer
+            if "unbounded" in answer.status:
+                self._follow(answer.x)
+            elif "infeasible" not in answer.status:
+                self._take(answer)
+            if not (self.has_point or tried_rays) and (count or "infeasible" in answer.status):
+                tried_rays = self._refute(answer)
+            # A bracket within the tolerance is worth only one more solve.
+            closed = self._width() * (self.margin if count < 1 else 1) <= 1
+            if closed or self.unbounded or rules.seconds_left <= 0:
+                break
+        return self
+
+    def _take(self, answer: Answer) -> None:
+        program, before = self.program, self.evidence.lower[0]
+        x = polished_point(program, answer.x, answer.slack, answer.multipliers)
+        self.evidence.offer_point(self._point(x))
+        self.last = answer if self.evidence.lower[0] > before else self.last
+        if program.c.any() and np.isfinite(y := answer.multipliers).all():
+            y = y * ~idle_rows(program, program.c)
+            if not self._offer_polished(y, 1):  # perhaps more of them must be zero
+                self._offer_polished(y * ~answer.inactive, 1)
+
+    def _offer_polished(self, y: Array, objective: int) -> bool:
+        """Whether the multipliers could be polished. A dual that cannot help is not evaluated."""
+        polished = polished_multipliers(self.program, y, objective * self.program.c)
+        if polished is None:
+            return False
+        (known,), (used,) = (self.evidence.dual[name] for name in ("multipliers", "objective"))
+        open_end = not (used and np.isfinite(self.evidence.upper[0]) and known.any())
+        if (
+            (self.program.b @ (polished - known) < 0 or open_end)
+            if objective
+            else self.program.b @ polished < 0
+        ):
+            self._offer_dual(polished, objective)
+        return True
+
+    def _offer_dual(self, y: Array, objective: int) -> None:
+        self.evidence.offer_dual(
+            {"multipliers": y[None], "objective": np.array([float(objective)])}
+        )
+
+    def _refute(self, answer: Answer) -> bool:
+        """Look for a proof that no point is feasible."""
+        own = [answer.multipliers * ~idle_rows(self.program, 0 * self.program.c)]
+        for y in itertools.chain(
+            own * ("infeasible" in answer.status), self.attempts.rays(self.program)
+        ):
+            if np.isfinite(y).all() and self.program.b @ y < 0:
+                self._offer_polished(y, 0)
+            if self.evidence.hopeless[0] or self.attempts.rules.seconds_left <= 0:
+                break
+        return True
+
+    def _follow(self, ray: Array) -> None:
+        """Look for a feasible point, and check that the solver's ray never leaves the cones."""
+        program = self.program
+        self.evidence.offer_point(self._point(self.centre()))
+        along = feasible_near(
+            ConeProgram(program.A, 0 * program.b, program.c, 0, program.blocks), ray
+        )
+        falls = (
+            along is not None
+            and 2 * np.abs(program.c) @ (along.spread + 1e-9 * np.abs(along.x))
+            < -program.c @ along.x
+        )
+        self.unbounded = self.has_point and bool(falls)
+
+    @np.errstate(all="ignore")
+    def rough_point(self) -> Array | None:
+        """A solver's point, if equalities that agree only up to rounding keep it from being shown.
+
+        Where the cones have no interior instead, a rounding error can buy much of the objective.
+        """
+        program, equal = self.program, rows_of(self.program, "zero")
+        if self.last is None or "optimal" not in self.last.status:
+            return None
+        if feasible_near(without(program, ~equal)[0], self.last.x) is not None:
+            return None
+        return onto_by_least_squares(program, self.last.x, np.flatnonzero(equal))
+
+    @np.errstate(all="ignore")
+    def centre(self) -> Array:
+        """A feasible point deep inside the constraints, or else the nearest thing to one."""
+        program, best = self.program, self.evidence.best["x"][0]
+        bounded = self.has_point and np.isfinite(self.evidence.upper[0])
+        rough = self.last.x if self.last is not None and "optimal" in self.last.status else best
+        if not self.evidence.hopeless[0] and self.attempts.rules.seconds_left > 0:
+            for answer in self.attempts.centres(program, program.c @ best if bounded else None):
+                if np.isfinite(answer.x).all() and feasible_near(program, answer.x) is not None:
+                    return answer.x
+        return np.nan_to_num(rough) * (not self.has_point)

@@ -1,0 +1,90 @@
+"""The four functions of the trusted core, for a cone program. There is always one instance.
+
+A point holds `x` and `spread`: it stands for some point within `spread` of `x`. A candidate holds
+`x`, `centre` (see `violation`), `undefined`, which marks the unknowns that have no value because a
+function's argument is outside its domain, and `mismatch`: for each variable of the model, the share
+of its given value that does not fit its attributes, such as an imaginary part of a real one.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from baselines.problems.base import Array, Arrays
+from baselines.problems.programs import ConeProgram
+from certify.bounds.programs import violation
+from certify.bounds.programs.dual import least_cost
+from certify.bounds.programs.equations import affine
+from certify.bounds.programs.primal import equations, feasible_near, onto, slacks
+from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations
+
+
+def screen(program: ConeProgram, candidate: Arrays) -> tuple[Arrays, Violations]:
+    """The point, and the constraint that it breaks most."""
+    (x,), (centre,), (undefined,) = (candidate[name] for name in ("x", "centre", "undefined"))
+    point = {"x": x[None], "spread": 0 * x[None], "centre": centre[None]}
+    point["undefined"] = undefined[None]
+    if undefined.any():
+        rows = program.A[:, [int(undefined.argmax())]].nonzero()[0]
+        own = [v.name for v in program.variables if undefined[v.columns].any()]
+        name = f"{own[0]} > 0" if own or not rows.size else program._name_of(rows[0])
+        return point, {name: np.array([np.inf])}
+    violations: Violations = {
+        f"the attributes of {layout.name}": share[None]
+        for layout, share in zip(program.variables, candidate["mismatch"][0], strict=True)
+        if share > violation.ROUNDING
+    }
+    if len(program.b):
+        direction = violation.directions(program, x, centre)
+        most = violation.shares(program, violation.forgiven(program, x), direction)
+        worst = most.max(keepdims=True)
+        violations[program._name_of(int(most.argmax()))] = Enclosure(0.999 * worst, worst, worst)
+    return point, violations
+
+
+def repair(program: ConeProgram, point: Arrays) -> list[Arrays]:
+    """A feasible point next to `x`; and where there is a centre, one on the way to that."""
+    (x,), starts = point["x"], []
+    if "centre" in point and (central := feasible_near(program, point["centre"][0])) is not None:
+        met = onto(program, x, equations(program, central.tight))
+        room = np.where(central.tight, 1, slacks(program, central.x).value)
+        shares = violation.shares(program, slacks(program, met), room)
+        share = shares[~central.tight].max(initial=0)
+        starts = [
+            met + min(1.01 * share + extra, 1) * (central.x - met) for extra in (1e-13, 1e-10)
+        ]
+    found = [feasible_near(program, start) for start in [x, *starts]]
+    ends = [(near.x, near.spread) if near else (np.nan * x, 0 * x) for near in found]
+    return [{"x": x[None], "spread": spread[None]} for x, spread in ends]
+
+
+def objective(program: ConeProgram, point: Arrays) -> Enclosure:
+    """The model's objective, in its own units."""
+    cost = sparse.csr_array(program.c[None])
+    value, error = affine(cost, point["x"][0], program.offset.ravel())
+    error = (error + affine(abs(cost), point["spread"][0], np.zeros(1)).size) * program.c.any()
+    if np.isnan(point["x"]).any() or np.any(point.get("undefined")):
+        value = np.array([np.nan])
+    return in_model_units(program, Enclosure(value - error, value, value + error))
+
+
+def bound(program: ConeProgram, dual: Arrays) -> Array:
+    """The dual's bound on the model's objective."""
+    (y,), is_ray = dual["multipliers"], dual["objective"][0] == 0
+    least = least_cost(program, y, program.c * (not is_ray))
+    if is_ray and least > 0:
+        return np.array([-np.inf if program.maximise else np.inf])
+    if is_ray or least == -np.inf:
+        return np.array([np.inf if program.maximise else -np.inf])
+    total = least + program.offset.ravel()
+    total = total - 2 * EPS * np.abs(total) * (least != 0)
+    ends = in_model_units(program, Enclosure(total, total, total))
+    return ends.high if program.maximise else ends.low
+
+
+def in_model_units(program: ConeProgram, cost: Enclosure) -> Enclosure:
+    """From `c'x + offset` to the objective that the model states."""
+    low, value, high = -np.array(cost)[::-1] if program.maximise else cost
+    if not program.geometric:
+        return Enclosure(low, value, high)
+    low = np.maximum(np.exp(np.minimum(low, 700)) * (1 - 4 * EPS) - UNDERFLOW, 0)
+    return Enclosure(low, np.exp(value), np.exp(high) * (1 + 4 * EPS) + UNDERFLOW)

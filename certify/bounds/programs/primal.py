@@ -1,0 +1,88 @@
+"""Show that a feasible point lies next to a given one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from baselines.problems.base import Array
+from baselines.problems.programs import ConeProgram
+from certify.bounds.programs.cones import rows_inside
+from certify.bounds.programs.equations import (
+    RightInverse,
+    Rounded,
+    affine,
+    correction,
+    natural_steps,
+)
+from certify.bounds.programs.redundancy import needed
+from certify.bounds.rounding import EPS
+
+_ROUNDS = 4
+
+
+class Feasible(NamedTuple):
+    """There is a feasible point within `spread` of `x`, entry by entry."""
+
+    x: Array
+    spread: Array
+    tight: Array
+    """The rows whose slack is exactly zero there. All other cones hold it in their interior."""
+
+
+def slacks(program: ConeProgram, x: Array) -> Rounded:
+    """`b - A x`."""
+    return affine(program.A, -x, program.b)
+
+
+def rows_of(program: ConeProgram, kind: str) -> Array:
+    """Which rows belong to cones of this kind."""
+    result = np.zeros(len(program.b), bool)
+    for cones in program._cones:
+        result[cones.rows] = cones.kind == kind
+    return result
+
+
+def equations(program: ConeProgram, tight: Array) -> Array:
+    """The numbers of those of the tight rows that imply them all."""
+    rows = np.flatnonzero(tight)
+    return rows[needed(program.A[rows], program.b[rows])] if rows.size else rows
+
+
+def onto(program: ConeProgram, x: Array, rows: Array) -> Array:
+    """The point, moved until these slacks are zero up to rounding. It is only a choice."""
+    inverse, steps = None, natural_steps(program.A, x, program.b)
+    for _ in range(3):
+        value, error = affine(program.A[rows], -x, program.b[rows])
+        if not (np.abs(value) > np.maximum(error, 1e-14 * (abs(program.A[rows]) @ steps))).any():
+            break
+        inverse = inverse or RightInverse(program.A[rows] * steps)
+        x = x + steps * inverse(value)
+    return x
+
+
+def feasible_near(program: ConeProgram, x: Array) -> Feasible | None:
+    """A feasible point next to `x`, or None if none was shown.
+
+    The equalities are met exactly by a small correction, which must leave every other slack inside
+    its cone. A linear inequality that it does not leave inside is made an equality too, and so is a
+    cone whose slack is zero up to rounding: zero belongs to every cone.
+    """
+    tight, linear = rows_of(program, "zero"), rows_of(program, "nonnegative")
+    for _ in range(_ROUNDS):
+        rows = equations(program, tight)
+        x = onto(program, x, rows)
+        if not (np.abs(x) < 1e140).all():
+            return None
+        slack, steps = slacks(program, x), natural_steps(program.A, x, program.b)
+        move = correction(program.A[rows], sparse.diags_array(steps), slack.size[rows], program.c)
+        if move is None:
+            return None
+        spread = steps * move.sizes * (1 + 2 * EPS)
+        error = slack.error + affine(abs(program.A), spread, 0 * program.b).size
+        if not (open_rows := ~tight & ~rows_inside(program, slack.value, error)).any():
+            return Feasible(x, spread, tight)
+        if (open_rows & ~linear & ~(np.abs(slack.value) <= error)).any():
+            return None
+        tight = tight | open_rows
+    return None

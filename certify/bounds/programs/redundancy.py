@@ -1,0 +1,66 @@
+"""Drop the equations that follow from the others. That is decided in exact arithmetic.
+
+An equation that follows only up to rounding is kept. It is then a constraint of its own.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from baselines.problems.base import Array
+
+_MOST_ENTRIES, _MOST_BITS = 2e7, 3e8
+"""Limits on the dense search for suspects, and on the digits that the exact elimination writes."""
+
+
+def needed(matrix: Any, constant: Array) -> Array:
+    """Which of the equations `constant + matrix @ x = 0` imply them all."""
+    kept = (abs(matrix).sum(axis=1) > 0) | (constant != 0)
+    if (suspects := _suspects(matrix, kept)).size:
+        system = sparse.hstack([matrix[suspects], constant[suspects, None]], format="csr")
+        kept[suspects[_implied(system)]] = False
+    return kept
+
+
+def _suspects(matrix: Any, rows: Array) -> Array:
+    """Those of the rows that take part in a linear dependence, as far as rounding can tell."""
+    pattern, left = (matrix != 0).astype(float), rows.copy()
+    transposed = pattern.T.tocsr()
+    # A row that has a column to itself is in no dependence. Without it, others may have one.
+    while (alone := left & (pattern @ (transposed @ left == 1) > 0)).any():
+        left &= ~alone
+    numbers, columns = np.flatnonzero(left), np.flatnonzero(transposed @ left)
+    if not 0 < len(numbers) * len(columns) <= _MOST_ENTRIES:
+        return numbers[:0]
+    table = matrix[numbers][:, columns].toarray()
+    for axis in (1, 0) * 4:
+        table /= np.maximum(np.abs(table).max(axis=axis, keepdims=True), 1e-300)
+    triangle, order = linalg.qr(table.T, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diagonal(triangle)) > 1e-12)
+    weights = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+    involved = np.append((np.abs(weights) > 1e-13).any(axis=1), np.ones(len(order) - rank, bool))
+    return numbers[order[involved]]
+
+
+def _implied(system: Any) -> Array:
+    """The rows that Gaussian elimination over the rationals reduces to nothing."""
+    implied, bits = np.zeros(system.shape[0], bool), 0
+    pivots: dict[int, dict[int, Fraction]] = {}
+    for number in np.argsort(np.diff(system.indptr), kind="stable"):
+        own = slice(*system.indptr[number : number + 2])
+        row = dict(zip(system.indices[own].tolist(), map(Fraction, system.data[own]), strict=True))
+        while row and (column := min(row)) in pivots:
+            factor = row[column] / pivots[column][column]
+            for other, entry in pivots[column].items():
+                row[other] = row.get(other, 0) - factor * entry
+                if not row[other]:
+                    del row[other]
+            bits += len(pivots[column]) * (200 + factor.numerator.bit_length())
+            if bits > _MOST_BITS:
+                return implied
+        if row:
+            pivots[min(row)] = row
+        implied[number] = not row
+    return implied
