@@ -33,7 +33,10 @@ def problem_class(problem: object) -> type[Problem]:
         if cls in REGISTRY:
             return cls
     known = ", ".join(cls.__name__ for cls in REGISTRY)
-    raise InputError(f"problem must be one of {known}; got {type(problem).__name__}.")
+    raise InputError(
+        f"problem must be one of {known}; got {type(problem).__name__}. solve, check, compare and "
+        "the assertions also take one cvxpy.Problem, such as the .program of a model."
+    )
 
 
 def slug(cls: type[Problem]) -> str:

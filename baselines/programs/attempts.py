@@ -54,12 +54,12 @@ class Attempts:
         )
         return self.answers[-1]
 
-    def optima(self, program: ConeProgram) -> Iterator[Answer]:
+    def optima(self, program: ConeProgram, fitted: Units) -> Iterator[Answer]:
         """Ever more careful solves, each in the units that the one before it suggests."""
         accuracy = (
             float(np.clip(self.rules.rtol / 1000, 1e-13, 1e-10)) if self.rules.rtol else 1e-10
         )
-        fitted = units = Units.fitted(program)
+        units = fitted
         yield (
             answer := self._solve(program, units, Run("CLARABEL", accuracy, accuracy / 10, _FIRM))
         )
@@ -96,9 +96,9 @@ class Attempts:
             y[rows] = self._solve(least, units, run).multipliers
             yield y
 
-    def centres(self, program: ConeProgram, cost: float | None) -> Iterator[Answer]:
+    def centres(self, program: ConeProgram, units: Units, cost: float | None) -> Iterator[Answer]:
         """Points deep inside the constraints, whose `c'x` is not far above this cost."""
-        units, cap = Units.fitted(program), None
+        cap = None
         if cost is not None and program.c.any():
             room = np.log(2) if program.geometric else abs(cost + program.offset.item())
             cap = cost + (room if room * units.objective > 1e-6 else 1 / units.objective)

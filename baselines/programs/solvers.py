@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import clarabel
 import numpy as np
-import scs
 from scipy import sparse
 
 from baselines.problems.base import Array
@@ -26,6 +24,8 @@ class Answer(NamedTuple):
     """What a solver returned, in the program's own units. None of it is trusted."""
 
     x: Array
+    rounded: Array
+    """`x`, with zero for the entries that are negligible."""
     slack: Array
     """It is inside the cones, but only near `b - A x`."""
     multipliers: Array
@@ -73,7 +73,8 @@ def solve(program: ConeProgram, units: Units, run: Run, rules: StopRules) -> Ans
     for cones in program._cones:
         own, room = (np.abs(array[cones.rows]).max(axis=1, keepdims=True) for array in (y, slack))
         inactive[cones.rows] = own < 1e-5 * room
-    own_units = x * units.columns, units.unscaled(slack), units.rows.T @ y / units.objective
+    points = np.array([x, x * (np.abs(x) > 1e-8)]) * units.columns
+    own_units = *points, units.unscaled(slack), units.rows.T @ y / units.objective
     return Answer(*own_units, inactive, status, stop, iterations, time.perf_counter() - start)
 
 
@@ -84,7 +85,8 @@ def _standard_rows(program: ConeProgram, solver: str) -> tuple[Any, Any, list[Co
         square = (cones.exponent == 0.5) & (cones.kind == "power")
         groups += [cones.among(square)._replace(kind="second-order"), cones.among(~square)]
     groups = sorted((g for g in groups if g.rows.size), key=lambda g: _ORDER.index(g.kind))
-    parts, first = [], 0
+    parts: list[Any] = []
+    first = 0
     for cones in groups:
         theirs = first + np.arange(cones.rows.size).reshape(cones.rows.shape)
         ours, factors, first = cones.rows, np.ones(cones.rows.shape[1]), first + cones.rows.size
@@ -102,6 +104,8 @@ def _standard_rows(program: ConeProgram, solver: str) -> tuple[Any, Any, list[Co
 
 
 def _clarabel_cones(group: Cones) -> list[Any]:
+    import clarabel
+
     count, size = group.rows.shape
     match group.kind:
         case "zero":
@@ -118,6 +122,8 @@ def _clarabel_cones(group: Cones) -> list[Any]:
 
 
 def _clarabel(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> Any:
+    import clarabel  # only now, so that verifying a certificate loads no solver
+
     cones = [cone for group in groups for cone in _clarabel_cones(group)]
     settings = clarabel.DefaultSettings()
     own = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), run.accuracy) | {
@@ -152,6 +158,8 @@ def _clarabel(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: 
 
 
 def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> Any:
+    import scs
+
     def of_kind(kind: str) -> list[Cones]:
         return [group for group in groups if group.kind == kind]
 
@@ -160,12 +168,15 @@ def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopR
     cones["q"] = [g.rows.shape[1] for g in of_kind("second-order") for _ in g.rows]
     cones["s"] = [g.order for g in of_kind("semidefinite") for _ in g.rows]
     cones["p"] = [float(exponent) for g in of_kind("power") for exponent in g.exponent]
-    own = {"eps_abs": run.accuracy, "eps_rel": run.accuracy, "verbose": run.verbose}
+    own: dict[str, Any] = {"eps_abs": run.accuracy, "eps_rel": run.accuracy, "verbose": run.verbose}
     own |= {"max_iters": min(rules.max_iter or 20_000, 2**31 - 1)}
     if np.isfinite(rules.seconds_left):
         own["time_limit_secs"] = max(rules.seconds_left, 1e-6)
+    own |= run.settings
+    if "eps" in own:  # CVXPY's name for both
+        own |= dict.fromkeys(("eps_abs", "eps_rel"), own.pop("eps"))
     try:
-        raw = scs.solve({"A": A, "b": b, "c": c}, cones, **own | dict(run.settings))
+        raw = scs.solve({"A": A, "b": b, "c": c}, cones, **own)
     except (TypeError, ValueError) as error:
         if run.settings:
             raise InputError(f"SCS refuses these solver_options: {error}") from None

@@ -30,6 +30,7 @@ class Units:
     objective: float
 
     @classmethod
+    @np.errstate(all="ignore")
     def fitted(cls, program: ConeProgram) -> Self:
         """By least squares on the logarithms of the nonzero entries of `[A b; c' 0]`.
 
@@ -97,7 +98,7 @@ def _fit(design: Any, wanted: Array, fits: int = _FITS) -> Array:
         old, weights = weights, np.where(scaled < _TINY, 1e-4, 1)
         if np.array_equal(old, weights):
             break
-    return fit
+    return np.clip(fit, -230, 230)
 
 
 def _freedom(program: ConeProgram) -> Any:

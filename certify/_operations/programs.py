@@ -14,6 +14,7 @@ from baselines.problems.errors import InputError, NotApplicableError
 from baselines.problems.programs import ConeProgram
 from baselines.problems.validation import choice
 from baselines.programs.attempts import Attempts
+from baselines.programs.units import Units
 from baselines.solving.results import Proposal
 from baselines.solving.stopping import Stop, StopRules
 from certify._families.programs import FAMILIES
@@ -56,26 +57,30 @@ class _Judge:
         self.translation = _conic("translation").Translation(model, **reading)
         self.program: ConeProgram = self.translation.program
         self.flat = flatten(self.program)
-        self.search = Search(self.flat, Attempts(rules))
+        self.search = Search(self.flat, Units.fitted(self.program), Attempts(rules))
         self.centre: Array | None = None
 
     def close(self, margin: float, **options: Any) -> None:
         """Narrow the bracket, and compare the model with its cone program at what was found."""
         rules, checks = self.rules, _conic("cross_check")
-        self.search = search = Search(self.flat, Attempts(rules, **options), margin).run()
+        self.search = search = Search(
+            self.flat, self.search.units, Attempts(rules, **options), margin
+        ).run()
         (x,), (y,) = search.evidence.best["x"], search.evidence.dual["multipliers"]
         if search.has_point:
-            checks.confirm(self.translation, x, feasible=True)
+            checks.confirm(self.translation, x, self.search.units.columns, feasible=True)
             tolerance = rules.atol + rules.rtol * abs(search.evidence.lower[0])
             checks.require_precise_forms(self.translation, x, y, tolerance)
         else:  # any point will do to compare values at
             rough = np.ones(len(x)) if search.last is None else np.nan_to_num(search.last.x, nan=1)
-            checks.confirm(self.translation, rough, feasible=False)
+            checks.confirm(self.translation, rough, self.search.units.columns, feasible=False)
 
     def verdict(self, x: Array, mismatch: Array | None, claims_none: bool = False) -> Certificate:
         """On a point from outside, or with `claims_none`, on the claim that none is feasible."""
         if np.isfinite(x).all():
-            _conic("cross_check").confirm(self.translation, x, feasible=False)
+            _conic("cross_check").confirm(
+                self.translation, x, self.search.units.columns, feasible=False
+            )
         if self.centre is None and self.search.last is not None:
             self.centre = self.search.centre()
         candidate = _FAMILY.candidate(self.program, x, self.centre, mismatch)
@@ -87,7 +92,7 @@ class _Judge:
         evidence.adopt(self.search.evidence)
         rtol, atol = self.rules.rtol, self.rules.atol
         certificate = ProgramCertificate(self.program, _FAMILY, evidence, rtol, atol)
-        certificate._unbounded = self.search.unbounded
+        certificate._cause = self.search.cause()
         return certificate
 
     def own_solution(self) -> Solution:

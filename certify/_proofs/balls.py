@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -82,7 +83,7 @@ def above(ball: Any) -> float:
     ball = arb(ball)
     if not ball.is_finite():
         return math.inf
-    value = float(ball.upper())
+    value = max(float(ball.upper()), -sys.float_info.max)
     while math.isfinite(value) and not arb(value) >= ball:
         value = math.nextafter(value, math.inf)
     return value

@@ -43,9 +43,9 @@ def proven(evidence: Evidence, proof: Any, rtol: float) -> Evidence:
         figures.append(ends)
         with ctx.workprec(_BITS[0]):
             assert evidence.candidate is not None
-            fits = evidence.excess[i] <= rtol and proof.feasible(
-                own, take(evidence.candidate, [i]), rtol
-            )
+            # A candidate without a value was replaced by zeros, which say nothing about it.
+            judged = evidence.excess[i] <= rtol and not np.isnan(evidence.value.value[i])
+            fits = judged and proof.feasible(own, take(evidence.candidate, [i]), rtol)
         most_excess.append(0 if fits else np.inf)
     low, high, lower, upper = np.array(figures).T
     old = evidence.value

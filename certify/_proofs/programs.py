@@ -100,19 +100,20 @@ def _in_model_units(program: ConeProgram, cost: Any) -> arb:
 
 
 def feasible(program: ConeProgram, candidate: Arrays, rtol: float) -> bool:
-    """Whether the slacks are in their cones after a move of `rtol` along `violation`'s `e`."""
+    """Whether the slacks are in their cones after a move of `rtol` along each direction `e`."""
     (x,), (centre,) = candidate["x"], candidate["centre"]
     if (
         candidate["undefined"].any()
         or not (candidate["mismatch"] <= rtol + violation.ROUNDING).all()
     ):
         return False
-    room = real(violation.directions(program, x, centre)) * rtol + real(
-        2 * violation.allowances(program, x)
-    )
     slack, equal = _slacks(program, real(x)), primal.rows_of(program, "zero")
-    met = all(abs(own) <= most for own, most in zip(slack[equal], room[equal], strict=True))
-    return met and _in_cones(program, slack + room, False, equal)
+    for direction in violation.directions(program, x, centre):
+        room = real(direction) * rtol + real(2 * violation.allowances(program, x))
+        met = all(abs(own) <= most for own, most in zip(slack[equal], room[equal], strict=True))
+        if not (met and _in_cones(program, slack + room, False, equal)):
+            return False
+    return True
 
 
 def objective(program: ConeProgram, point: Arrays) -> arb:

@@ -255,6 +255,8 @@ class Certificate(Rated):
         if self._verdict[i] == Verdict.SUBOPTIMAL:
             lead = evidence.lower[i] - evidence.value.high[i]
             return f"a feasible point is better by {lead:.3g}{unit} {tolerance}"
+        if np.isnan(self._value[i]) and evidence.candidate is not None:
+            return "x is too large to judge"
         if np.isnan(self._value[i]):
             return "the method found no point that meets the targets, although there is one"
         if evidence.lower[i] > evidence.upper[i]:

@@ -127,7 +127,7 @@ class Evidence:
         value = Enclosure(
             np.where(np.isnan(repaired.value), own.low, np.minimum(own.low, repaired.low)),
             np.where(finite & sane, own.value, np.nan),
-            own.high,
+            np.where(finite & sane, own.high, np.inf),
         )
         broken: Violations = {"finite": np.where(finite, 0, np.inf), **violations}
         broken["magnitude"] = np.where(sane, 0, np.inf)

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 
 from baselines.problems.base import flatten
-from certify._families import family_of
+from certify._families import any_family_of as family_of
 from certify._proofs.evidence import proven
 from certify.bounds.evidence import Evidence
 

@@ -13,6 +13,7 @@ from baselines.programs.conic.matrix_atoms import quadratic_factor
 
 _APPROXIMATIONS = {"loggamma": {2.18382, 3.62887}, "log_normcdf": {float(np.sqrt(0.02301291))}}
 """CVXPY builds these from other atoms, so only their fitted constants give them away."""
+_POSITIVE = " In a geometric program, every constant must be positive: leave out terms that are 0."
 
 
 def parts_of(model: cp.Problem) -> dict[str, Any]:
@@ -66,6 +67,8 @@ def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
             raise NotApplicableError(
                 f"The model is not convex by CVXPY's rules: {name} follows neither DCP nor DGP. "
                 "Only a convex relaxation, or one convex step of an iteration, can be certified."
+                + _POSITIVE
+                * all(variable.is_pos() for variable in model.variables())
             )
     return False
 

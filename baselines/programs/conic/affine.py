@@ -10,6 +10,9 @@ from scipy import sparse
 
 from baselines.problems.base import Array
 
+CANCELLED = 1e-14
+"""A sum that is below this share of its terms is read as zero."""
+
 
 @dataclass(frozen=True)
 class Affine:
@@ -71,7 +74,7 @@ class Affine:
 
     def mapped(self, matrix: Any, shape: tuple[int, ...]) -> "Affine":
         """A sparse matrix times its entries."""
-        return Affine(matrix @ self.rows, shape)
+        return Affine(_cleared(matrix @ self.rows, abs(matrix) @ abs(self.rows)), shape)
 
     def __getitem__(self, index: Any) -> "Affine":
         return self.take(self.places[index])
@@ -106,7 +109,9 @@ class Affine:
         other = Affine.of(other)
         shape = np.broadcast_shapes(self.shape, other.shape)
         first, second = _equally_wide([self.spread(shape), other.spread(shape)])
-        return Affine(first + second, shape)
+        total = first + second
+        overlap = total.nnz < first.nnz + second.nnz
+        return Affine(_cleared(total, abs(first) + abs(second)) if overlap else total, shape)
 
     def __mul__(self, factor: Any) -> "Affine":
         own = self.spread(np.broadcast_shapes(self.shape, np.shape(factor)))
@@ -141,6 +146,20 @@ class Affine:
         moved = np.moveaxis(self.places, list(axes), range(-len(axes), 0))
         kept = moved.shape[: moved.ndim - len(axes)]
         return self.take(moved.reshape(*kept, math.prod(moved.shape[len(kept) :])))
+
+
+def _cleared(sums: Any, terms: Any) -> Any:
+    """With zero for the real and imaginary parts that have cancelled down to their rounding.
+
+    What `h @ V` leaves for a basis `V` of its null space would otherwise be a constraint.
+    """
+    if sums.nnz:
+        rows = np.repeat(np.arange(sums.shape[0]), np.diff(sums.indptr))
+        terms.sort_indices()
+        rounding = CANCELLED * terms[rows, sums.indices]
+        for part in (sums.data.real, sums.data.imag)[: 1 + (sums.dtype.kind == "c")]:
+            part[np.abs(part) < rounding] = 0
+    return sums
 
 
 def _equally_wide(arrays: Sequence[Affine]) -> list[Any]:

@@ -14,6 +14,7 @@ from scipy import special
 from baselines.problems.base import Array
 from baselines.programs.conic.affine import Affine, assembled, dense, stack
 from baselines.programs.conic.builder import Builder
+from baselines.programs.conic.evaluation import takes_any_sign
 
 
 def _plus(x: Array) -> Array:
@@ -182,10 +183,7 @@ def _running_largest(program: Builder, atom: Any, x: Affine) -> Affine:
 
 
 def _power(program: Builder, atom: Any, x: Affine) -> Affine:
-    """CVXPY lets `x` be negative for `p` = 2, 4, 8 and so on; with `approx=False`, for any even."""
-    p = float(atom.p.value)
-    even = p > 1 and (p % 2 == 0 if type(atom).__name__ == "Power" else np.log2(p) % 1 == 0)
-    return power(program, x, p, even)
+    return power(program, x, float(atom.p.value), takes_any_sign(atom))
 
 
 def _entrywise(lower: Callable[..., Affine]) -> Callable[..., Affine]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from baselines.problems.base import Array
 from baselines.problems.errors import TooLargeError
@@ -14,6 +15,8 @@ from baselines.programs.conic.affine import Affine, assembled, block, stack
 
 MOST_UNKNOWNS, MOST_ROWS, MOST_COEFFICIENTS = 20_000, 100_000, 30_000_000
 """A semidefinite cone counts for the square of its rows, since solver and bound hold that many."""
+ROUNDING = 1e-12
+"""The share of their size by which a user's data may miss being real or Hermitian."""
 
 
 class Lift(NamedTuple):
@@ -42,6 +45,8 @@ class Builder:
     blocks: list[Block] = field(default_factory=list)
     slacks: list[Affine] = field(default_factory=list)
     """What has to lie in each block."""
+    starts: list[int] = field(default_factory=lambda: [0])
+    """Where each array of unknowns begins in `[1, *x]`. Its entries share a unit."""
     height: int = 0
     coefficients: int = 0
 
@@ -61,6 +66,7 @@ class Builder:
     def columns(self, count: int) -> Array:
         """The places of new unknowns in `[1, *x]`."""
         self.require_room(unknowns=count)
+        self.starts.append(self.width)
         self.width += count
         return np.arange(self.width - count, self.width)
 
@@ -91,6 +97,45 @@ class Builder:
         """An unknown Hermitian matrix."""
         upper = self.triangle(order, is_complex, value, *inputs)
         return upper + (upper * (1 - np.eye(order))).adjoint()
+
+    def scales(self, array: Affine) -> Any:
+        """For each entry, its largest coefficient on each array of unknowns, as a sparse matrix."""
+        entries = array.rows.tocoo()
+        places = (
+            entries.row * np.int64(len(self.starts))
+            + np.searchsorted(self.starts, entries.col, "right")
+            - 1
+        )
+        places, numbers = np.unique(places, return_inverse=True)
+        largest = np.zeros(len(places))
+        np.maximum.at(largest, numbers, np.abs(entries.data))
+        return sparse.csr_array(
+            (largest, divmod(places, len(self.starts))), (array.size, len(self.starts))
+        )
+
+    def negligible(self, array: Affine, scales: Any) -> Array:
+        """Which entries are no more than the rounding of data of these scales."""
+        return ((self.scales(array) > ROUNDING * scales).sum(axis=1) == 0).reshape(array.shape)
+
+    def parts_of(self, array: Affine) -> tuple[Affine, Affine]:
+        """The real and the imaginary part, with zero for an entry of either that is only rounding.
+
+        The imaginary part of `trace(A @ S)` is such, where `A` is Hermitian up to rounding.
+        """
+        if not array.is_complex:
+            return array.real, array.imag
+        scales = self.scales(array)
+        real, imag = (part * ~self.negligible(part, scales) for part in (array.real, array.imag))
+        return real, imag
+
+    def is_mirrored(self, matrix: Affine) -> Array:
+        """Which entries of square matrices equal those of their adjoints, up to rounding."""
+        scales, diagonal = self.scales(matrix), np.diagonal(matrix.places, 0, -2, -1)
+        left, right = (
+            scales[np.broadcast_to(own, matrix.shape).ravel()].sqrt()
+            for own in (diagonal[..., None], diagonal[..., None, :])
+        )
+        return self.negligible(matrix - matrix.adjoint(), scales + left * right)
 
     def _add(self, kind: str, slack: Affine, exponent: Any = 0.5) -> Array:
         """Cones along the last axis. The result has the numbers of their rows, in that shape."""

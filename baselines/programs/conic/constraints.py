@@ -9,6 +9,7 @@ from baselines.problems.base import Array
 from baselines.programs.conic.affine import Affine, dense
 from baselines.programs.conic.atoms import geometric_mean
 from baselines.programs.conic.builder import Builder
+from baselines.solving.linalg import hermitian_part
 
 Duals = Callable[[Array], list[Array]]
 """From the multipliers of all rows to the values of a constraint's `dual_variables`."""
@@ -20,11 +21,18 @@ def _inequality(program: Builder, slack: Affine) -> Duals:
 
 
 def _equality(program: Builder, slack: Affine) -> Duals:
-    real = program.zero(slack.real)
-    if not slack.is_complex:
-        return lambda y: [y[real]]
-    imag = program.zero(slack.imag)
-    return lambda y: [y[real] + 1j * y[imag]]
+    """Of a Hermitian matrix, the lower triangle only repeats the upper one, up to rounding."""
+    square = len(slack.shape) > 1 and slack.shape[-1] == slack.shape[-2] > 1
+    if mirrored := square and program.is_mirrored(slack).all():
+        slack = (slack + slack.adjoint()) * (np.triu(np.ones(slack.shape)) / 2)
+    real, imag = program.parts_of(slack)
+    first, second = program.zero(real), program.zero(imag) if slack.is_complex else None
+
+    def duals(y: Array) -> list[Array]:
+        own = y[first] if second is None else y[first] + 1j * y[second]
+        return [hermitian_part(np.triu(own)) if mirrored else own]
+
+    return duals
 
 
 def _semidefinite(program: Builder, _: Any, matrix: Affine) -> Duals:

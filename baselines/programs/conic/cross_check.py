@@ -16,11 +16,11 @@ _AGREEMENT = 1e-7
 
 
 @np.errstate(all="ignore")
-def confirm(translation: Translation, x: Array, feasible: bool) -> None:
+def confirm(translation: Translation, x: Array, units: Array, feasible: bool) -> None:
     """Refuse the model unless the two agree at `x` and at a random point near it.
 
     If `x` is `feasible` for the cone program, its variables must be so for the model, with an
-    objective that is no worse.
+    objective that is no worse. `units` has a typical size for each entry, should it vanish.
     """
     program = translation.program
     shake = 0.03 * np.random.default_rng(0).standard_normal(len(x))
@@ -33,7 +33,7 @@ def confirm(translation: Translation, x: Array, feasible: bool) -> None:
     for point in points:
         _compare(translation, point, np.append(1, np.nan_to_num(sizes, posinf=0)))
     if feasible:
-        _require_feasible(translation, x, points[0], sizes)
+        _require_feasible(translation, x, points[0], sizes + 1e-5 * units)
 
 
 def _compare(translation: Translation, point: Array, sizes: Array) -> None:
@@ -51,7 +51,7 @@ def _compare(translation: Translation, point: Array, sizes: Array) -> None:
         theirs = np.log(theirs) if translation.geometric else theirs
         distance = np.abs(theirs - ours.at(np.append(1, point)))
         terms = Affine(abs(ours.rows), ours.shape).at(sizes)
-        return bool((np.isfinite(distance) & (distance > _AGREEMENT * terms)).any())
+        return bool((np.isfinite(distance) & (distance > _AGREEMENT * terms) & (terms > 0)).any())
 
     for name, part in parts_of(translation.model).items():
         for node in filter(differs, part.args):

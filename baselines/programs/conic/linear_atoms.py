@@ -107,8 +107,6 @@ LINEAR: dict[str, Any] = {
     "DivExpression": _quotient,
     "Sum": lambda atom, x: x.along(atom.axis).sum(),
     "Trace": lambda _, x: x.weighted_sums(np.diagonal(x.places, 0, -2, -1)),
-    "real": lambda _, x: x.real,
-    "imag": lambda _, x: x.imag,
     "conj": lambda _, x: x.conj(),
 }
 """By the name of the atom's class. Each takes the atom and its arguments."""

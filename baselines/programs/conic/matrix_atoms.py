@@ -50,12 +50,9 @@ def _quadratic_form(program: Builder, atom: Any, x: Affine, matrix: Affine) -> A
 
 def _hermitian(program: Builder, matrix: Affine) -> Affine:
     """The matrix, constrained to be Hermitian wherever it is not so up to rounding."""
-    skew = (matrix - matrix.adjoint())[..., *np.triu_indices(matrix.shape[-1])]
-    largest = abs(matrix.rows).max(axis=0).toarray().ravel()
-    for part in (skew.real, skew.imag):
-        rows = part.rows.copy()
-        rows.data[np.abs(rows.data) < 1e-12 * largest[rows.indices]] = 0
-        program.zero(Affine(rows, part.shape)[abs(rows).sum(axis=1).reshape(part.shape) > 0])
+    skewed = ~program.is_mirrored(matrix) & np.triu(np.ones(matrix.shape, bool))
+    for part in program.parts_of((matrix - matrix.adjoint())[skewed]):
+        program.zero(part)
     return (matrix + matrix.adjoint()) * 0.5
 
 

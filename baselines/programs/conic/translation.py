@@ -25,6 +25,7 @@ from baselines.programs.conic.geometric_atoms import GEOMETRIC_ATOMS
 from baselines.programs.conic.linear_atoms import LINEAR
 from baselines.programs.conic.matrix_atoms import MATRIX_ATOMS
 from baselines.programs.conic.variables import places, state_attributes
+from baselines.programs.conic.zero_budgets import with_interior
 
 _NONLINEAR = ATOMS | MATRIX_ATOMS
 _FUNCTION_NAMES = {
@@ -68,7 +69,7 @@ class Translation:
                     objective = self.affine(part.args[0]).real
                 else:
                     self.duals.append(self._constrain(part))
-        self.program = self._assemble(objective, layouts)
+        self.program = with_interior(self._assemble(objective, layouts))
         vars(self.program)["_model"] = self
 
     def lift(self, x: Array) -> Array:
@@ -133,6 +134,8 @@ class Translation:
         parts = [self._lower(part) for part in node.args]
         if not any(isinstance(part, Affine) for part in parts):
             return numeric(node, parts)
+        if name in ("real", "imag"):
+            return self._builder.parts_of(parts[0])[name == "imag"]
         if name in LINEAR and not self.geometric:
             self._builder.require_room(coefficients=node.size)
             keep_sparse = name == "MulExpression"

@@ -38,11 +38,8 @@ def gather(translation: Translation, given: Any) -> list[Array | None]:
         given = {names[0]: given}
     values = list(map(held, variables))
     for key, value in (given or {}).items():
-        own = [
-            i
-            for i, v in enumerate(variables)
-            if key is v or (isinstance(key, str) and key == names[i])
-        ]
+        label = key if isinstance(key, str) else getattr(key, "id", None)
+        own = [i for i, variable in enumerate(variables) if label in (variable.id, names[i])]
         if not own:
             raise InputError(f"{key} is no variable of the model; it has {', '.join(names)}.")
         name, shape = names[own[0]], variables[own[0]].shape
@@ -65,7 +62,7 @@ def as_point(translation: Translation, values: list[Array]) -> tuple[Array, Arra
         mismatch[number] = lost / np.abs(value).max() if lost > 0 else 0
     if not np.isfinite(x).all():
         return np.nan * x, 0 * mismatch
-    return translation.lift(np.log(x) if program.geometric else x), mismatch
+    return translation.lift(np.log(np.maximum(x, 0)) if program.geometric else x), mismatch
 
 
 def fill(
@@ -88,7 +85,10 @@ def fill(
         values |= {
             v.id: np.asarray(v.project(values[v.id])) for v in translation.variables if _is_boxed(v)
         }
-        value = float(np.real(evaluate(model.objective.args[0], {}, values)).item())
+        with np.errstate(all="ignore"):
+            value = float(np.real(evaluate(model.objective.args[0], {}, values)).item())
+        if not np.isfinite(value):  # rounding has left an argument just outside its domain
+            value = translation.program._in_own_units(translation.program.c @ x)
         values |= {v.id: v.project(values[v.id]) for v in translation.variables if v.is_diag()}
     duals = [
         [None] * len(c.dual_variables) if y is None else read(y)
@@ -119,11 +119,15 @@ def _is_boxed(variable: cp.Variable) -> bool:
 
 @contextlib.contextmanager
 def borrowed(model: cp.Problem) -> Iterator[None]:
-    """Give the variables and the constraints their values back after this block."""
+    """Give the model, its variables and its constraints their values back after this block."""
     leaves = [*model.variables(), *(v for c in model.constraints for v in c.dual_variables)]
     kept = [leaf._value for leaf in leaves]
+    outcome = {
+        name: vars(model)[name] for name in ("_status", "_value", "_solution", "_solver_stats")
+    }
     try:
         yield
     finally:
+        vars(model).update(outcome)
         for leaf, value in zip(leaves, kept, strict=True):
             leaf._value = value

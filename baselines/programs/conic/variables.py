@@ -29,7 +29,12 @@ def places(variable: cp.Variable, program: Builder) -> tuple[Array, Array]:
 
     absent, symmetric = np.zeros(shape, int), int(attributes["symmetric"])
     real = absent if attributes["imag"] else part(1 if hermitian else symmetric)
-    return real, part(-1 if hermitian else symmetric) if variable.is_complex() else absent
+    if not variable.is_complex():
+        return real, absent
+    imag = part(-1 if hermitian else symmetric)
+    if real.any():  # the two parts share a unit
+        program.starts.pop()
+    return real, imag
 
 
 def state_attributes(variable: cp.Variable, own: Affine, program: Builder, geometric: bool) -> None:

@@ -38,9 +38,7 @@ class ProgramFamily(Family):
             return flat_array(problem, name, value, (size,), real=True)
 
         x = read("x", x, len(problem.c))
-        undefined = ~np.isfinite(x) & (
-            np.isfinite(x).any() | problem.geometric & ~np.isnan(x).all()
-        )
+        undefined = ~np.isfinite(x) & ~np.isnan(x).all()
         return {
             "x": np.where(undefined, 0, x),
             "undefined": undefined,

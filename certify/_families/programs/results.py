@@ -16,10 +16,6 @@ _NO_POINT = (
     "no interior, as where tr(H S) == 0 forces S >> 0 to be singular, or equalities that agree "
     "only up to rounding. Remove them by a change of variables, or relax them a little"
 )
-_UNBOUNDED = (
-    "the model is unbounded: its objective improves for ever along a feasible ray. Look for a "
-    "missing constraint, or a wrong sign in the objective"
-)
 _NO_BOUND = (
     "no multipliers were shown to bound the optimum, so the bracket has only its other end. The "
     "model may be unbounded, or its optimum reached only in the limit. Bound its variables"
@@ -30,8 +26,8 @@ class ProgramCertificate(Certificate):
     """A verdict on the values of a model's variables."""
 
     problem: ConeProgram
-    _unbounded = False
-    """Whether the search has shown a ray along which the objective improves for ever."""
+    _cause = ""
+    """Why the bracket is open, where the search knows that."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -56,10 +52,12 @@ class ProgramCertificate(Certificate):
                 f"its value is {lead:.3g} beyond what any feasible point has; {self._violation(i)}"
             )
         if self._verdict[i] == Verdict.INCONCLUSIVE:
+            if self._cause:
+                return self._cause
             if evidence.lower[i] == -np.inf:
                 return _NO_POINT
             if evidence.upper[i] == np.inf:
-                return _UNBOUNDED if self._unbounded else _NO_BOUND
+                return _NO_BOUND
             if self._lower[i] <= 0 <= self._upper[i] and not self.atol:
                 return (
                     "the optimum may be zero, and no relative tolerance can be met there. Pass "

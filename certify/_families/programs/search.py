@@ -10,6 +10,7 @@ from baselines.problems.programs import ConeProgram
 from baselines.programs.attempts import Attempts
 from baselines.programs.faces import idle_rows, without
 from baselines.programs.solvers import Answer
+from baselines.programs.units import Units
 from certify._families.programs.polish import (
     onto_by_least_squares,
     polished_multipliers,
@@ -27,12 +28,13 @@ class Search:
     """The bracket so far, on a flat program."""
 
     program: ConeProgram
+    units: Units
     attempts: Attempts
     margin: float = 1.0
     """How many times narrower than the tolerance the bracket should be."""
     evidence: Evidence = field(init=False)
     last: Answer | None = None
-    """The solve that gave the best point or, while there is none, the first."""
+    """The solve that gave the best point or, while there is none, the first that claimed one."""
     unbounded: bool = False
     """Whether a feasible point and a ray along which the cost falls were both shown."""
 
@@ -60,9 +62,12 @@ class Search:
     def run(self) -> "Search":
         """Until the bracket is closed, there is a proof that it cannot be, or time is up."""
         tried_rays, rules = False, self.attempts.rules
-        answers = self.attempts.optima(self.program)
+        answers = self.attempts.optima(self.program, self.units)
         for count, answer in enumerate(itertools.islice(answers, 1 if rules.max_iter else None)):
-            self.last = self.last or answer
+            if self.last is None or (
+                "optimal" in answer.status and "optimal" not in self.last.status
+            ):
+                self.last = answer
             if "unbounded" in answer.status:
                 self._follow(answer.x)
             elif "infeasible" not in answer.status:
@@ -75,10 +80,25 @@ class Search:
                 break
         return self
 
+    def cause(self) -> str:
+        """Why the bracket may be open, if the reason is known."""
+        if self.unbounded:
+            return (
+                "the model is unbounded: its objective improves for ever along a feasible ray. "
+                "Look for a missing constraint, or a wrong sign in the objective"
+            )
+        if self.last is None:
+            return "an end of the bracket is missing, since hint=None lets no solver look for it"
+        if self.attempts.rules.seconds_left <= 0 or self.attempts.rules.max_iter:
+            return "the limit on time or iterations ended the search before the bracket closed"
+        return ""
+
     def _take(self, answer: Answer) -> None:
         program, before = self.program, self.evidence.lower[0]
         x = polished_point(program, answer.x, answer.slack, answer.multipliers)
         self.evidence.offer_point(self._point(x))
+        if not self.has_point:  # a cone may hold nothing but zero
+            self.evidence.offer_point(self._point(answer.rounded))
         self.last = answer if self.evidence.lower[0] > before else self.last
         if program.c.any() and np.isfinite(y := answer.multipliers).all():
             y = y * ~idle_rows(program, program.c)
@@ -151,7 +171,9 @@ class Search:
         bounded = self.has_point and np.isfinite(self.evidence.upper[0])
         rough = self.last.x if self.last is not None and "optimal" in self.last.status else best
         if not self.evidence.hopeless[0] and self.attempts.rules.seconds_left > 0:
-            for answer in self.attempts.centres(program, program.c @ best if bounded else None):
+            for answer in self.attempts.centres(
+                program, self.units, program.c @ best if bounded else None
+            ):
                 if np.isfinite(answer.x).all() and feasible_near(program, answer.x) is not None:
                     return answer.x
         return np.nan_to_num(rough) * (not self.has_point)

@@ -34,8 +34,8 @@ def screen(program: ConeProgram, candidate: Arrays) -> tuple[Arrays, Violations]
         if share > violation.ROUNDING
     }
     if len(program.b):
-        direction = violation.directions(program, x, centre)
-        most = violation.shares(program, violation.forgiven(program, x), direction)
+        slack, directions = violation.forgiven(program, x), violation.directions(program, x, centre)
+        most = np.max([violation.shares(program, slack, e) for e in directions], axis=0)
         worst = most.max(keepdims=True)
         violations[program._name_of(int(most.argmax()))] = Enclosure(0.999 * worst, worst, worst)
     return point, violations

@@ -82,7 +82,7 @@ def inside(cones: Cones, point: Array, error: Array) -> Array:
         return exponential_margin(point, error) > 0
     if cones.kind == "semidefinite":
         factor = semidefinite_factor(matrices(cones, point), matrices(cones, error))
-        return np.isfinite(factor).all(axis=(1, 2))
+        return np.isfinite(factor.sum(axis=(1, 2)))
     return np.zeros(len(point), bool)
 
 

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from baselines.problems.base import Array
-from certify.bounds.rounding import EPS, UNDERFLOW
+from certify.bounds.rounding import EPS, FAINT, UNDERFLOW
 
 _BLOCK = 2**21
 """The entries of a right inverse that are held at a time."""
@@ -135,7 +135,7 @@ def correction(matrix: Any, basis: Any, residual: Array, cost: Array) -> Correct
     if not residual.any():
         return Correction(np.zeros(basis.shape[1]), 0.0)
     inverse = RightInverse(matrix @ basis)
-    residual = residual / inverse.lengths
+    residual = np.maximum(residual / inverse.lengths, FAINT)
     weights = np.stack([residual, np.ones(len(residual))], axis=1)
     slope = basis.T @ cost
     defects, sizes, costs = np.zeros(len(residual)), np.zeros((basis.shape[1], 2)), np.zeros(2)

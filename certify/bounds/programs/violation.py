@@ -1,16 +1,18 @@
 """By how much a point breaks a cone program's constraints, in a measure that has no units.
 
-Each cone gets a direction `e` into its interior, and its violation is the least `t` that brings
-`s + t e` inside. `e` is the slack of a feasible `centre`, so `t` is about the share of the way to
-the centre that mends the point. Where there is no such slack, `e` has the sizes of the terms.
+Along a direction `e` into a cone's interior, the violation is the least `t` that brings `s + t e`
+inside. There are two directions, and the larger `t` counts. One is the slack of a feasible
+`centre`, so that `t` is about the share of the way there that mends the point. The other has the
+sizes of the constraint's terms at the point itself, so that a distant centre excuses nothing.
 """
 
 import numpy as np
+from scipy import sparse
 
 from baselines.problems.base import Array
 from baselines.problems.programs import ConeProgram, Cones
 from certify.bounds.programs.cones import inside
-from certify.bounds.programs.equations import Rounded, natural_steps
+from certify.bounds.programs.equations import Rounded
 from certify.bounds.programs.primal import feasible_near, rows_of, slacks
 
 ROUNDING = 1e-11
@@ -19,24 +21,33 @@ _LEAST, _MOST, _HALVINGS = -80.0, 80.0, 18
 """`t` is searched between these powers of two, to four digits."""
 
 
-def term_sizes(program: ConeProgram, x: Array, centre: Array) -> Array:
+def variable_sizes(program: ConeProgram, x: Array) -> Array:
+    """For each unknown, the largest entry of its variable.
+
+    A variable that has all but vanished instead takes the least size at which it would weigh as
+    much as the other terms of a row or of the objective.
+    """
+    entries = sparse.vstack([abs(program.A), np.abs(program.c)[None]], format="coo")
+    terms = np.abs(np.append(program.b, program.offset)) + entries @ np.abs(x)
+    others = terms[entries.row] - entries.data * np.abs(x)[entries.col]
+    sizes, beside = np.abs(x), others > 1e-12 * terms[entries.row]
+    weighing = np.full(len(x), np.inf)
+    np.minimum.at(weighing, entries.col[beside], (others / entries.data)[beside])
+    for columns in (layout.columns for layout in program.variables if layout.columns.size):
+        sizes[columns], weighing[columns] = sizes[columns].max(), weighing[columns].min()
+    return np.maximum(sizes, np.where(weighing < np.inf, weighing, 0))
+
+
+def term_sizes(program: ConeProgram, x: Array, sizes: Array) -> Array:
     """For each row, the sum of its terms' sizes.
 
-    A row with a constant has its scale from that. The others may vanish at `x`, so they are also
-    taken at the centre. One such as `x[3] == 0` vanishes there too, and takes the scale of the rest
-    of its variable, or of the other rows that it is in.
+    Without a constant, a row's terms can all vanish at `x`, so they are taken at `sizes`. A linear
+    row of a geometric program compares logarithms, and is relative already.
     """
-    matrix, sizes = abs(program.A), np.fmax(np.abs(x), np.abs(centre))
-    lone = (np.diff(matrix.indptr) == 1) & (program.b == 0)
-    shared = np.flatnonzero(~lone)
-    steps = natural_steps(matrix[shared], sizes, program.b[shared])
-    terms = np.abs(program.b[shared]) + matrix[shared] @ sizes
-    wide = np.fmax(sizes, steps * (terms @ matrix[shared] > 0))
-    for columns in (layout.columns for layout in program.variables):
-        if len(columns) > 1 and sizes[columns].any():
-            wide[columns] = sizes[columns].max()
-    at_x = np.abs(program.b) + matrix @ np.abs(x)
-    return np.where(lone, matrix @ wide, np.where(program.b == 0, matrix @ sizes, at_x))
+    matrix = abs(program.A)
+    terms = np.where(program.b == 0, matrix @ sizes, np.abs(program.b) + matrix @ np.abs(x))
+    linear = rows_of(program, "zero") | rows_of(program, "nonnegative")
+    return np.where(linear & program.geometric, 1, terms)
 
 
 def inward(program: ConeProgram, terms: Array) -> Array:
@@ -52,15 +63,16 @@ def inward(program: ConeProgram, terms: Array) -> Array:
     return direction
 
 
-def directions(program: ConeProgram, x: Array, centre: Array) -> Array:
-    """`e`, for each row. A distant centre must not excuse a bound that is plainly broken."""
-    terms = term_sizes(program, x, centre)
-    direction = inward(program, terms)
+def directions(program: ConeProgram, x: Array, centre: Array) -> list[Array]:
+    """The one or two directions `e`, for each row."""
+    own = inward(program, term_sizes(program, x, variable_sizes(program, x)))
     if (central := feasible_near(program, centre)) is None:
-        return direction
-    room = slacks(program, central.x).value
-    bounded = rows_of(program, "nonnegative") & (program.b != 0)
-    return np.where(central.tight, direction, np.where(bounded, np.minimum(room, terms), room))
+        return [own]
+    # An equality has no slack. Its terms are taken at the centre, unless it has only one.
+    sizes = np.maximum(np.abs(x), np.abs(central.x))
+    several = rows_of(program, "zero") & (np.diff(program.A.indptr) > 1)
+    terms = np.where(several, inward(program, term_sizes(program, x, sizes)), own)
+    return [own, np.where(central.tight, terms, slacks(program, central.x).value)]
 
 
 def shares(program: ConeProgram, slack: Rounded, direction: Array) -> Array:
