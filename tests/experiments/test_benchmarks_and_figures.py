@@ -72,3 +72,16 @@ def test_the_papers_figures(cli):
     )
     assert levels["dual-decomposition"] < rounds["jindal-2"] < rounds["dual-decomposition"]
     assert findings["broadcast-1"]["largest rise"] < 1e-8
+
+
+def test_the_benchmark_of_users_models_sets_the_plain_solvers_beside_us():
+    sections = bench(["models", "known-models"], quick=True).sections
+    normalised, physical, *_ = sections["models"].rows
+    assert (physical["proven"], normalised["CLARABEL_right"], physical["CLARABEL_right"]) == (
+        2,
+        2,
+        0,
+    )
+    theirs, ours = sections["known-models"].rows
+    assert (theirs["missed"], ours["missed"]) == (0, 0)
+    assert theirs["settled"] >= 0.9 * theirs["models"]

@@ -18,6 +18,7 @@ from certify._experiments.bench import (
     precoding,
     profile,
     sinr_goals,
+    user_models,
 )
 from certify._experiments.bench.timing import Section
 from certify._operations.solve import Progress
@@ -34,6 +35,9 @@ SECTIONS: dict[str, Callable[[bool], Section]] = {
     "sinr": sinr_goals.sinr,
     "precoding": precoding.reach,
     "wmmse": precoding.wmmse,
+    "models": user_models.examples,
+    "large-models": user_models.large,
+    "known-models": user_models.references,
     "memory": goals.memory,
     "sweep": goals.parallel,
     "scip": power_control.against_scip,
