@@ -86,6 +86,10 @@ MISTAKES = {
         ("range(200)", "range(2)", "fails"),
         ("zip(low, H", "zip(high, H", "in it reaches"),
     ],
+    10: [
+        ("M_watts / sigma_watts[:, None] @ p >= 1", "M_watts @ p >= sigma_watts", "infeasible"),
+        ("(M.T @ y)", "(M @ y)", "your bound is"),
+    ],
 }
 
 ROUNDING = """
@@ -115,7 +119,7 @@ def test_a_lesson_runs_and_marks_both_ways(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("JUPYTER_RUNTIME_DIR", str(tmp_path))
     notebook = nbformat.read(path, as_version=4)
-    lesson, tried = list(notebook.cells), list(attempts(notebook, int(path.name[0])))
+    lesson, tried = list(notebook.cells), list(attempts(notebook, int(path.name.split("-")[0])))
     notebook.cells += [nbformat.v4.new_code_cell(code) for code, _ in tried]
     nbclient.NotebookClient(
         notebook, timeout=300, coalesce_streams=True, resources={"metadata": {"path": str(FOLDER)}}
