@@ -111,12 +111,13 @@ def scaled_bound(problem, function):
     """Mark a function from the multipliers of SINR targets to the bound that their best multiple
     gives."""
     best, rng = trials.solution(problem), np.random.default_rng(0)
+    own = np.eye(len(best.x), dtype=bool)
+    rows = np.where(own, problem.gains / problem.targets[:, None], -problem.gains)
     for spread, scale in ((0, 1.01), (0.1, 3), (0.3, 0.2)):
         y = scale * best.dual["uplink"] * rng.uniform(1 - spread, 1 + spread, best.x.shape)
-        # At an answer of NaN, the oracle has no multipliers of its own to try.
-        truth = certify.check(problem, np.nan * y, dual={"uplink": y, "objective": 1}, hint=None)
-        _compare(f"At y = {y.round(3)}, your bound", _given(function(y)), truth.lower, COMPUTED)
-    return "It agrees with the oracle's bound at every trial."
+        truth = y @ problem.noise / (rows.T @ y).max()
+        _compare(f"At y = {y.round(3)}, your bound", _given(function(y)), truth, COMPUTED)
+    return "It is the bound of the best multiple at every trial."
 
 
 @_marker

@@ -66,16 +66,24 @@ def solve(program: ConeProgram, units: Units, run: Run, rules: StopRules) -> Ans
     b = standard @ (units.rows @ program.b - inward)
     c = units.objective * program.c * units.columns + inward @ matrix
     start, call = time.perf_counter(), _clarabel if run.solver == "CLARABEL" else _scs
-    x, s, y, *report = call(sparse.csc_matrix(standard @ matrix), b, c, kinds, run, rules)
-    status, stop, iterations = report
+    A = sparse.csc_matrix(standard @ matrix)
+    x, s, y, status, stop, iterations = call(A, b, c, kinds, run, rules)
     inward = inward * ("optimal" in status or status == "user_limit")
     slack, y, inactive = back @ s + inward, y @ standard + inward, np.zeros(len(b), bool)
     for cones in program._cones:
         own, room = (np.abs(array[cones.rows]).max(axis=1, keepdims=True) for array in (y, slack))
         inactive[cones.rows] = own < 1e-5 * room
-    points = np.array([x, x * (np.abs(x) > 1e-8)]) * units.columns
-    own_units = *points, units.unscaled(slack), units.rows.T @ y / units.objective
-    return Answer(*own_units, inactive, status, stop, iterations, time.perf_counter() - start)
+    return Answer(
+        x=x * units.columns,
+        rounded=x * (np.abs(x) > 1e-8) * units.columns,
+        slack=units.unscaled(slack),
+        multipliers=units.rows.T @ y / units.objective,
+        inactive=inactive,
+        status=status,
+        stop=stop,
+        iterations=iterations,
+        seconds=time.perf_counter() - start,
+    )
 
 
 def _standard_rows(program: ConeProgram, solver: str) -> tuple[Any, Any, list[Cones]]:

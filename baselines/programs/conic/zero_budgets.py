@@ -69,14 +69,12 @@ def with_interior(program: ConeProgram) -> ConeProgram:
     numbers, kinds, signs = map(np.array, zip(*moved, strict=True))
     staying = sparse.diags_array(1.0 - np.isin(np.arange(len(b)), numbers))
     names = (f"a zero budget on {program._name_of(row)}" for row in numbers)
-    return ConeProgram(
-        **program._arguments()
-        | {
-            "A": sparse.vstack([staying @ program.A, program.A[numbers] * signs[:, None]]),
-            "b": np.append(b, program.b[numbers] * signs),
-            "blocks": [
-                *program.blocks,
-                *(Block(str(k), (), 1, n) for k, n in zip(kinds, names, strict=True)),
-            ],
-        }
-    )
+    changed: dict[str, Any] = {
+        "A": sparse.vstack([staying @ program.A, program.A[numbers] * signs[:, None]]),
+        "b": np.append(b, program.b[numbers] * signs),
+        "blocks": [
+            *program.blocks,
+            *(Block(str(k), (), 1, n) for k, n in zip(kinds, names, strict=True)),
+        ],
+    }
+    return ConeProgram(**program._arguments() | changed)

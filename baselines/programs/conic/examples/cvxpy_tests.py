@@ -5,7 +5,10 @@ from collections.abc import Iterator
 
 import cvxpy as cp
 
-_ARGUMENTS = {"socp_3": [(0,), (1,)], "sdp_1": [("min",), ("max",)]}
+_ARGUMENTS: dict[str, list[tuple[int | str, ...]]] = {
+    "socp_3": [(0,), (1,)],
+    "sdp_1": [("min",), ("max",)],
+}
 
 
 def problems() -> Iterator[tuple[cp.Problem, float]]:
