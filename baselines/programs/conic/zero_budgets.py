@@ -4,6 +4,8 @@
 smaller cone, that is the same constraint, and a point can be shown to meet it.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
