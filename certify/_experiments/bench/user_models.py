@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.problems.errors import InputError
+from baselines.problems.subchannels import AverageBer
 from baselines.registry import REGISTRY
 from baselines.solving.methods import SOLVERS
 from certify._experiments.bench.timing import Section, timed
@@ -61,7 +62,7 @@ def _row(name: str, builders: Any, loss: float, seeds: range) -> dict[str, Any]:
         solution = _quietly(program)
         ratios.append((time.perf_counter() - start) / _plain_seconds(build, seed))
         found = {"models": True, "certified": solution.ok, "proven": _is_proven(solution)}
-        for row in compare(build(seed, loss), "cvxpy", _RIGHT, solvers=SOLVERS, time_limit=20):
+        for row in compare(build(seed, loss), "cvxpy", _RIGHT, solvers=[*SOLVERS], time_limit=20):
             assert row.certificate is not None
             assert row.solution is not None
             wrong = row.certificate.verdict in ("infeasible", "suboptimal")
@@ -133,8 +134,11 @@ def _cvxpy_tests() -> Iterator[_Known]:
 
 
 def _own_models(quick: bool) -> Iterator[_Known]:
-    """The plain model of each conformance case, with the bracket of `auto`."""
-    for cls in list(REGISTRY)[: 1 if quick else None]:
+    """The plain model of each conformance case, with the bracket of `auto`.
+
+    That of `AverageBer` has a quadrature in place of the Q-function, and so another optimum.
+    """
+    for cls in [cls for cls in REGISTRY if cls is not AverageBer][: 1 if quick else None]:
         for case in cases(cls)[: 3 if quick else None]:
             try:
                 built = model(case.problem)
@@ -155,7 +159,7 @@ def references(quick: bool) -> Section:
             settled.append(program.status in ("optimal", "infeasible", "unbounded"))
             if claim is float or np.isfinite([found.lower, found.upper]).all():
                 least, most = sorted([claim(found.lower), claim(found.upper)])
-                missed.append(least > high or most < low)
+                missed.append(bool(least > high or most < low))
         rows.append(
             {"set": name, "models": len(settled), "settled": sum(settled), "missed": sum(missed)}
         )
