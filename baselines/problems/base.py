@@ -16,7 +16,7 @@ Array = NDArray[Any]
 Arrays = dict[str, Array]
 """A point or a dual: named arrays whose first axis runs over the instances."""
 Axes = Mapping[str, tuple[str, ...]]
-_BUDGETS = ("power", "max_power", "antenna_power", "user_power", "limits")
+BUDGETS = ("power", "max_power", "antenna_power", "user_power", "limits")
 
 
 def _naming_arguments(build: Callable[..., None]) -> Callable[..., None]:
@@ -41,7 +41,7 @@ def call_misfit(cls: type, function: Any, /, *values: Any, **named: Any) -> str 
         signature.bind_partial(*values, **named)  # an unknown name explains more than a missing one
         signature.bind(*values, **named)
     except TypeError as error:
-        budgets = [name for name in names if name in _BUDGETS]
+        budgets = [name for name in names if name in BUDGETS]
         others = ", ".join(name for name in names if name not in budgets)
         listing = f"budgets: {', '.join(budgets)}. Its other " if budgets else ""
         return f"{cls.__name__}: {error}. Its {listing}arguments: {others}."

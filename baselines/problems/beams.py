@@ -60,6 +60,10 @@ class Beams(Downlink):
             allowed = allowed & (self.antenna_power > 0)[..., None, :]
         return allowed
 
+    def _blocked(self) -> Array:
+        """The users with a demand whom no allowed antenna reaches: (..., users)."""
+        return ~(self._allowed() & (self.channels != 0)).any(axis=-1) & (self._demands() > 0)
+
     def _blocks(self) -> Blocks:
         return Blocks(self.channels[:, None, :, None], self.noise[:, None, :, None], None)
 
@@ -78,10 +82,13 @@ class Beams(Downlink):
 
 def _serving(value: Any, users: int, tx: int) -> Array:
     with contextlib.suppress(ValueError, TypeError):  # then `numbers` says what is wrong
-        value = np.multiply(value, 1)
+        value = validation.as_array(value) * 1
     array = validation.numbers("serving", value, real=True)
     if array.shape[-2:] != (users, tx):
-        raise InputError(f"serving must have shape (..., {users}, {tx}); got {array.shape}.")
+        raise InputError(
+            f"serving must have shape (..., {users}, {tx}), with a row for each user; got "
+            f"{array.shape}."
+        )
     validation.require("serving", array, (array == 0) | (array == 1), "true or false")
     return array.astype(bool)
 

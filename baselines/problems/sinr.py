@@ -57,6 +57,17 @@ class SinrPowers(Problem):
         """The targets or the weights. A link with none is best left off."""
         raise NotImplementedError
 
+    def _blocked(self) -> Array:
+        """The links with a demand that no allowed power reaches: (..., links)."""
+        silent = np.diagonal(self.gains, 0, -2, -1) == 0
+        if self.max_power is not None:
+            silent = silent | (self.max_power == 0)
+        if self.limit_matrix is not None and self.limit_bounds is not None:
+            silent = silent | ((self.limit_matrix > 0) & (self.limit_bounds == 0)[..., None]).any(
+                -2
+            )
+        return silent & (self._demands() > 0)
+
     def _describe(self) -> str:
         return f"{self.gains.shape[-1]} links{'' if self.limit_bounds is None else ', limits'}"
 

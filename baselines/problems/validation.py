@@ -13,12 +13,26 @@ from baselines.problems.errors import InputError
 SMALLEST, LARGEST = 1e-60, 1e60
 
 
+def as_array(value: Any) -> Array:
+    """`np.asarray`, which also takes any tensor of PyTorch or JAX, and lists of them."""
+    if hasattr(value, "resolve_conj"):  # PyTorch, which may track gradients or conjugate lazily
+        value = value.detach().cpu().to_dense().resolve_conj().resolve_neg()
+        value = value.float() if "bfloat16" in str(value.dtype) else value
+    try:
+        array = np.asarray(value)
+    except (RuntimeError, TypeError):
+        if not isinstance(value, list | tuple):
+            raise
+        array = np.asarray([as_array(item) for item in value])
+    return array.astype(np.float32) if array.dtype.name == "bfloat16" else array
+
+
 def as_numeric(name: str, value: Any) -> Array:
     """`value` as an array of numbers that is not empty."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them or leave those instances out.")
     try:
-        array = np.asarray(value)
+        array = as_array(value)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers ({error})") from None
     if array.dtype.kind not in "iufc":
@@ -35,8 +49,18 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     if not real:
         return array.astype(complex)
     if array.dtype.kind == "c":
-        require(name, array, array.imag == 0, "real")
+        require(name, array, _is_real(array), "real")
     return array.real.astype(float)
+
+
+def _is_real(array: Array) -> Array:
+    """Where the imaginary part is only rounding, as in the trace of a product of covariances."""
+    sizes = np.abs(array.real)
+    own = max(1e-12, 16 * np.finfo(array.dtype).eps) * sizes
+    # An entry in which terms cancel keeps the rounding of the large entries around it.
+    matrix = tuple(range(array.ndim))[-2:]
+    largest = np.max(sizes, axis=matrix, keepdims=True, where=np.isfinite(sizes), initial=0)
+    return (array.imag == 0) | (np.abs(array.imag) <= np.maximum(own, 1e-15 * largest))
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
@@ -59,7 +83,8 @@ def require(name: str, array: Array, good: Array, rule: str) -> None:
     if np.count_nonzero(good) < np.size(good):
         index = tuple(np.argwhere(~good)[0])
         where = f"{name}[{', '.join(map(str, index))}] is" if index else "got"
-        raise InputError(f"{name} must be {rule}; {where} {np.real_if_close(array[index]):g}.")
+        found = array[index] if array[index].imag else array[index].real
+        raise InputError(f"{name} must be {rule}; {where} {found:g}.")
 
 
 def amounts(name: str, value: Any, *, positive: bool = False) -> Array:

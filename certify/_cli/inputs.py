@@ -19,7 +19,7 @@ from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
 from certify._families import FAMILIES, family_of, option_names
 from certify._families.base import Option
-from certify._files.axes import PRESETS, Arranged, arrange_roles
+from certify._files.axes import PRESETS, Arranged, arrange_labelled
 from certify._files.reading import explained, read_variable, split_variable
 from certify._files.text import printable
 from certify._files.units import quantities
@@ -27,6 +27,8 @@ from certify._imports.name_clash import give_way
 from certify._operations.user_solvers import Solver
 
 PROBLEMS = ", ".join(map(registry.slug, FAMILIES))
+_AXES_OPTIONS = {"serving": "serving_axes", "limit_matrix": "limit_axes"}
+"""For the arguments that have several axes, the option that names them."""
 Functions = Annotated[
     list[str] | None,
     typer.Option("--function", help="Your own solver, as FILE.py:NAME or MODULE:NAME."),
@@ -50,6 +52,9 @@ class ProblemOptions:
     var: str | None = None
     axes: str | None = None
     tone_axis: str | None = None
+    serving_axes: str | None = None
+    limit_axes: str | None = None
+    conjugate: bool = False
     given: dict[str, str] = dataclasses.field(default_factory=dict)
     """The arguments of its class, as they were typed."""
 
@@ -62,10 +67,10 @@ class ProblemOptions:
 
     def arguments(self, said: list[str] | None = None) -> dict[str, Any]:
         """The keyword arguments that were given. `said` gets what their files had besides."""
-        arguments: dict[str, Any] = {
-            name: quantities(_flag(name), text, vector=_argument_options()[name].vector, said=said)
-            for name, text in self.given.items()
-        }
+        for name, option in _AXES_OPTIONS.items():
+            if getattr(self, option) is not None and name not in self.given:
+                raise InputError(f"{_flag(option)} goes with {_flag(name)}.")
+        arguments: dict[str, Any] = {name: self._argument(name, said) for name in self.given}
         if ("limit_matrix" in arguments) != ("limit_bounds" in arguments):
             raise InputError("--limit-matrix and --limit-bounds go together.")
         if "limit_matrix" in arguments:
@@ -73,6 +78,14 @@ class ProblemOptions:
         for name in arguments:
             self._require_argument(name)
         return arguments
+
+    def _argument(self, name: str, said: list[str] | None) -> Any:
+        vector, arrange = _argument_options()[name].vector, None
+        if name in _AXES_OPTIONS and (axes := getattr(self, _AXES_OPTIONS[name])) is not None:
+            self._require_argument("limits" if name == "limit_matrix" else name)
+            roles = family_of(self.cls).options[name].axes
+            arrange = functools.partial(arrange_labelled, axes=axes, roles=roles)
+        return quantities(_flag(name), self.given[name], vector=vector, said=said, arrange=arrange)
 
     def _require_argument(self, name: str) -> None:
         known = list(inspect.signature(self.cls).parameters)[1:]
@@ -85,6 +98,10 @@ class ProblemOptions:
         """The channel in the problem's order, any `tone_axis` that goes with it, and how it was
         read."""
         arranged, line = read_arranged(file, self.var, self.axes, self.cls)
+        if self.conjugate:
+            data = arranged.data
+            data = [part.conj() for part in data] if isinstance(data, list) else data.conj()
+            arranged, line = dataclasses.replace(arranged, data=data), f"{line} Took its conjugate."
         names, wanted = (
             arranged.leading,
             self.tone_axis or ("tone" if "tone" in arranged.leading else None),
@@ -120,7 +137,12 @@ class ProblemOptions:
         try:
             problem = factory(channel, **arguments, **tones)
         except InputError as error:
-            raise InputError(f"{error} ({line})") from None
+            remedies = [
+                f" {_flag(option)} names the axes of {_flag(name)} as they were saved."
+                for name, option in _AXES_OPTIONS.items()
+                if name in self.given and name.split("_")[0] in str(error) and "shape" in str(error)
+            ]
+            raise InputError(f"{error}{''.join(remedies)} ({line})") from None
         return problem, [line, *said, *describe_units(arguments, self)]
 
 
@@ -152,12 +174,12 @@ def read_arranged(
     """A channel or an answer from a file, and a line that says how its axes were read."""
     path, suffix = split_variable(file)
     file, family = Path(path), family_of(cls)
-    name, data, matrices_only, remarks = read_variable(file, var or suffix)
+    variable = read_variable(file, var or suffix)
+    roles, option = (family.answer_axes, "--candidate-axes") if answer else (family.axes, "--axes")
     with explained(file):
-        roles = family.answer_axes if answer else family.axes
-        arranged = arrange_roles(data, axes, roles, matrices_only)
-    how = "; ".join([arranged.description, *remarks])
-    return arranged, printable(f"Read {name + ' from ' if name else ''}{file.name} as {how}.")
+        arranged = arrange_labelled(variable, axes, roles, option)
+    source = f"{variable.name} from {file.name}" if variable.name else file.name
+    return arranged, printable(f"Read {source} as {arranged.description}.")
 
 
 def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -167,6 +189,8 @@ def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
         "var": "The file's variable: H, data.H, H{1} or H[0,:4,:4].",
         "axes": f"The saved axes, such as rx,tx,user,batch; or {', '.join(PRESETS)}.",
         "tone_axis": "The name or number of the leading axis that shares the budgets.",
+        "serving_axes": "The saved axes of --serving, such as tx,user.",
+        "limit_axes": "The saved axes of --limit-matrix, such as tx,tx,limit.",
     }
     arguments = {name: option.help for name, option in _argument_options().items()}
     shared = [
@@ -175,12 +199,19 @@ def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
         )
         for name, text in (general | arguments).items()
     ]
+    conjugate = typer.Option(
+        "--conjugate", help="Conjugate the channel, which was saved as h for the signal h^H w."
+    )
+    shared.insert(
+        3, shared[0].replace(name="conjugate", default=False, annotation=Annotated[bool, conjugate])
+    )
     own = list(inspect.signature(command).parameters.values())
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
         given = {name: text for name in arguments if (text := values.pop(name)) is not None}
-        options = ProblemOptions(**{name: values.pop(name) for name in general}, given=given)
+        reading = {name: values.pop(name) for name in [*general, "conjugate"]}
+        options = ProblemOptions(**reading, given=given)
         command(options=options, **values)
 
     parameters = [

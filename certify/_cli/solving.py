@@ -260,7 +260,10 @@ def check(
                 problem, arranged.data, rtol, atol, time_limit=time_limit, progress=progress, **how
             )
         except InputError as error:
-            raise InputError(f"{error} ({line} --candidate-axes names other axes.)") from None
+            remedy = "--candidate-axes names other axes."
+            if "h^H w" in str(error):
+                remedy = f"For such a channel, give --axes tx,user --conjugate. For x, {remedy}"
+            raise InputError(f"{error} ({reading[0]} {line} {remedy})") from None
     hints = [
         f"Likely mistake: {text}." for text in diagnose(result, result._worst(), arranged.data)
     ]

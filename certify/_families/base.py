@@ -31,6 +31,8 @@ class Option(NamedTuple):
     help: str
     vector: bool = True
     """Whether a file's single row or column is read as a plain list."""
+    axes: Roles = ()
+    """Its trailing axes, if an option can name them."""
 
 
 class Family(ABC):

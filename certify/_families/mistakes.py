@@ -49,7 +49,10 @@ def other_channels(problem: Problem) -> list[Problem]:
 
 def conjugated(problem: Problem, candidate: Arrays) -> Trials:
     """The channel or the answer was conjugated."""
-    words = "x is optimal for the conjugated channel; conjugate one of the two"
+    words = (
+        "x is optimal for the conjugated channel; if it holds h for the signal h^H w, "
+        "conjugate it (--conjugate)"
+    )
     mirrored = {name: array.conj() for name, array in candidate.items()}
     yield Trial(words, problem, mirrored, other_channels(problem))
 

@@ -10,6 +10,7 @@ SHARED = {
         "The coefficients A of further linear constraints: a file or FILE:VAR. For "
         "interference, a list also gives one constraint.",
         vector=False,
+        axes=(("limit",), ("link", "user", "transmitter", "tx")),
     ),
     "limit_bounds": Option("The bounds b of the further linear constraints."),
 }

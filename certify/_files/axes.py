@@ -1,16 +1,18 @@
 """Bring an array from the order in which it was saved into the order that a problem takes."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
+from certify._files.variables import Variable
 
 PRESETS = {
     "sionna": "batch,receiver,rx,transmitter,tx,symbol,subcarrier",
     "sionna-rt": "receiver,rx,transmitter,tx,symbol,subcarrier",
+    "sionna-joint": "batch,receiver,rx,station,tx,symbol,subcarrier",
     "deepmimo": "user,rx,tx,subcarrier",
     "quadriga": "rx,tx,carrier,snapshot",
     "matlab": "subcarrier,symbol,rx,tx",
@@ -19,13 +21,26 @@ _FREQUENCY = ("tone", "subcarrier", "carrier")
 _NAMES = {
     *("rx", "tx", "user", "receiver", "transmitter", "link", "stream", "subchannel", "mode"),
     *("batch", "symbol", "snapshot", "packet", "cell", "complex", *_FREQUENCY),
+    *("station", "limit"),
 }
+_MEANINGS = {
+    "ue": ("user",),
+    "antenna": ("tx", "rx"),
+    "ant": ("tx", "rx"),
+    "rx": ("rx", "receiver"),
+    "receiver": ("receiver", "rx"),
+    "tx": ("tx", "transmitter"),
+    "transmitter": ("transmitter", "tx"),
+    "sample": ("batch",),
+    "trial": ("batch",),
+}
+"""The axes that a word in a table's header may stand for, if it is not just that axis."""
 
 Roles = tuple[tuple[str, ...], ...]
 """For each trailing axis of an array, the names that may stand for it, the usual one first."""
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Arranged:
     """An array in a problem's order, or a list with one for each user or carrier."""
 
@@ -34,6 +49,39 @@ class Arranged:
     """The names of its leading axes."""
     description: str
     """How the saved axes were read."""
+
+
+def arrange_labelled(
+    variable: Variable, axes: str | None, roles: Roles, option: str = "--axes"
+) -> Arranged:
+    """`arrange_roles` for a variable of a file. The description ends in all remarks on it.
+
+    Without `axes`, the keys of a long table name them. A header only earns a remark.
+    """
+    stated = [_axis_called(word, roles) for word in variable.labels.names]
+    if axes is None and variable.labels.binding and all(stated):
+        axes = ",".join(stated)
+    arranged = arrange_roles(variable.data, axes, roles, variable.matrices_only)
+    remarks = list(variable.remarks)
+    if axes is None and len(stated) >= len(roles) > 1:
+        usual = [role[0] for role in roles]
+        found = stated[-len(roles) :]
+        if any(name in usual and name != own for name, own in zip(found, usual, strict=True)):
+            spare = iter(name for name in usual if name not in found)
+            named = [name if name in usual else next(spare, "batch") for name in found]
+            order = ",".join(["batch"] * (len(stated) - len(roles)) + named)
+            remarks.append(f"its header names the axes otherwise, and {option} {order} follows it")
+    return dataclasses.replace(arranged, description="; ".join([arranged.description, *remarks]))
+
+
+def _axis_called(word: str, roles: Roles) -> str:
+    """The axis that a header means by this word, or "" if that is not clear."""
+    meanings = _MEANINGS.get(word, (word,))
+    usual = [role[0] for role in roles if role[0] in meanings]
+    fitting = usual or [role[0] for role in roles if set(role) & set(meanings)]
+    if len(set(fitting)) == 1:
+        return fitting[0]
+    return meanings[0] if len(meanings) == 1 and meanings[0] in _NAMES else ""
 
 
 def arrange_roles(
@@ -65,6 +113,8 @@ def arrange_roles(
         names = ["batch"] * (found - len(roles)) + usual
         if cell and usual[0] in ("user", "carrier"):
             names.insert(0, names.pop(found - len(roles)))
+        elif cell and names == ["tx", "user"]:  # a cell of beams
+            names.reverse()
     elif found > len(names) or (found < len(names) and not matrices_only):
         raise InputError(f"The axes {', '.join(names)} are {len(names)}, but found {shape}.")
     arrays = [a.reshape(a.shape + (1,) * (len(names) - cell - a.ndim)) for a in arrays]
@@ -73,6 +123,13 @@ def arrange_roles(
     if parts:
         arrays, cell = _join_parts(arrays, cell, names.index("complex"))
         names.remove("complex")
+    stations = "station" in names
+    if stations:
+        arrays, cell = (
+            [_join_stations(_stack(arrays, names[1:]) if cell else arrays[0], names)],
+            False,
+        )
+        names.remove("station")
 
     positions = _positions(names, roles)
     for axis in _misplaced(names, positions)[::-1]:
@@ -88,6 +145,8 @@ def arrange_roles(
     order = [*others, *positions]
     description = _describe(names, arrays, cell, positions, usual)
     description += ", from real and imaginary parts" * parts
+    description += ", with the antennas of all stations as tx" * stations
+    description += _on_batches(names, arrays, cell, positions, usual, axes is None)
     leading = tuple(names[axis] for axis in others)
     if cell and positions[0] == 0 and usual[0] in ("user", "carrier"):
         inner = [axis if axis is None else axis - 1 for axis in order if axis != 0]
@@ -102,10 +161,11 @@ def _names(
 ) -> list[str]:
     given = axes.replace(",", " ").split() if isinstance(axes, str) else map(str, axes)
     words = [word.lower() for word in given]
-    if "sionna" in words:
+    if preset := next((word for word in words if word in ("sionna", "sionna-joint")), None):
         shape = (len(arrays),) * cell + max((array.shape for array in arrays), key=len)
         real = not any(map(np.iscomplexobj, arrays))
-        words[words.index("sionna")] = _sionna(shape, len(words) - 1, real, matrices_only)
+        has_batch = _sionna(shape, len(words) - 1, real, matrices_only) == "sionna"
+        words[words.index(preset)] = PRESETS[preset].removeprefix("" if has_batch else "batch,")
     names = [name for word in words for name in PRESETS.get(word, word).split(",")]
     names = [name if name in _NAMES else name.removesuffix("s") for name in names]
     for name in names or [""]:
@@ -151,6 +211,36 @@ def _join_parts(arrays: list[Array], cell: bool, axis: int) -> tuple[list[Array]
     return [np.asarray(real + 1j * imaginary) for real, imaginary in parts], cell
 
 
+def _join_stations(array: Array, names: list[str]) -> Array:
+    """The array without its station axis. Along tx, each station's antennas follow the last's."""
+    if names.count("station") != 1 or names.count("tx") != 1:
+        raise InputError("The axis station is joined with tx, so name each of the two once.")
+    tx = [name for name in names if name != "station"].index("tx")
+    return np.concatenate(np.moveaxis(array, names.index("station"), 0), axis=tx)
+
+
+def _on_batches(
+    names: list[str],
+    arrays: list[Array],
+    cell: bool,
+    positions: list[int | None],
+    usual: list[str],
+    by_default: bool,
+) -> str:
+    """A remark if what became separate problems may be the users or the stations of one."""
+    shape = (len(arrays),) * cell + arrays[0].shape
+    batch = [name for k, name in enumerate(names) if k not in positions and shape[k] > 1]
+    if by_default and usual == ["user", "tx"] and batch and shape[-2] == 1 < shape[-3]:
+        order = ",".join([*names[:-3], "user", "rx", "tx"])
+        return f"; each problem has one user, and --axes {order} makes them the users of one"
+    if "transmitter" in batch and "tx" in names:
+        return (
+            "; each transmitter is solved alone: to join them, name that axis station, as "
+            "--axes sionna-joint does"
+        )
+    return ""
+
+
 def _positions(names: list[str], roles: Roles) -> list[int | None]:
     """Which saved axis plays each role."""
     positions: list[int | None] = []
@@ -164,7 +254,7 @@ def _positions(names: list[str], roles: Roles) -> list[int | None]:
 
 def _misplaced(names: list[str], positions: list[int | None]) -> list[int]:
     """The axes that play no role, and cannot be a batch either."""
-    inner = ("rx", "tx", "stream", "mode", "subchannel", "link")
+    inner = ("rx", "tx", "stream", "mode", "subchannel", "link", "limit")
     return [axis for axis, name in enumerate(names) if axis not in positions and name in inner]
 
 

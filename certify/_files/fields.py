@@ -106,7 +106,9 @@ def _has_decimal_commas(lines: list[Line]) -> bool:
             return True
         if " " in header and not (uneven or QUANTITY.search(header)):
             return False
-    elif start or not (small or all(len(digits) > 4 for digits in decimals if digits)):
+    elif start:
+        return False
+    if not (small or all(len(digits) > 4 for digits in decimals if digits)):
         return False
     raise InputError(
         f"line {lines[start][0]} has {data[0]!r}, which may be one number with a decimal comma or "

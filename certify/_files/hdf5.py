@@ -1,6 +1,7 @@
 """HDF5: plain, as MAT v7.3, and as Octave saves it. Those two store their axes in reverse."""
 
 import contextlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,15 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._files import octave, sparse
-from certify._files.variables import MOST_DEPTH, Contents, Node, Stored, require_depth, require_size
+from certify._files.variables import (
+    MOST_DEPTH,
+    Contents,
+    Node,
+    Stored,
+    follow,
+    require_depth,
+    require_size,
+)
 
 _MOST_OBJECTS = 200_000
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
@@ -18,15 +27,21 @@ _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 def read(path: Path, stack: contextlib.ExitStack, var: str | None) -> Contents:
     """Datasets by their paths. Links to other files are not followed."""
-    with path.open("rb") as file:
-        matlab = file.read(6) == b"MATLAB"
-    walk = _Walk(stack.enter_context(h5py.File(path, "r")), matlab)
-    root = walk.node(walk.file, ())
+    with path.open("rb") as raw:
+        matlab = raw.read(6) == b"MATLAB"
+    file = stack.enter_context(h5py.File(path, "r"))
+    walk = _Walk(file, matlab)
+    root = walk.node(file, ())
+    name = (var or "").partition("[")[0]
+    if re.search(r"[./]value\b", name) and follow(root, name) is None:
+        remark = f"took {name} as HDF5 stores it, with Octave's axes in reverse"
+        return Contents(_Walk(file, matlab, as_octave=False).node(file, ()), matlab, [remark])
     return Contents(root, walk.matrices_only)
 
 
 class _Walk:
-    def __init__(self, file: Any, matlab: bool) -> None:
+    def __init__(self, file: Any, matlab: bool, as_octave: bool = True) -> None:
+        self.as_octave = as_octave
         self.file, self.matlab, self.matrices_only, self.objects = file, matlab, matlab, 0
         self.datasets: dict[Any, Node] = {}  # so that two names for one dataset are one choice
 
@@ -77,7 +92,7 @@ class _Walk:
 
     def _group(self, group: Any, parents: tuple[Any, ...]) -> Node:
         members = self._members(group, parents)
-        if "OCTAVE_NEW_FORMAT" in group.attrs:
+        if self.as_octave and "OCTAVE_NEW_FORMAT" in group.attrs:
             self.matrices_only = True
             empty = "OCTAVE_EMPTY_MATRIX" in group.attrs
             return None if empty else self._octave(members["type"], members.get("value"), parents)

@@ -19,14 +19,11 @@ INDEX = re.compile(
     r"|(?:freq|frequency|time|timestamp|[ft](?=[\W_]+[kmgun]?(?:hz|s)\b))(?:[\W_]+\w{1,3}\W?)?",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg):?", re.I)
-_DECIBELS = re.compile(
-    r"(?<![A-Za-z\d])(?<!\d )(?i:db[mwi]?)(?![A-Za-z])|(?<=[A-Za-z])dB[mWi]?(?![a-z])"
+_AXIS = re.compile(
+    r"(?i)(?<![a-z])(user|ue|antenna|ant|rx|tx|receiver|transmitter|subcarrier|carrier|tone|sample"
+    r"|snapshot|trial|packet)s?(?![a-z])"
 )
-_SETTING = re.compile(r"(?i)db[mwi]?[\])]?[ =:]+[+-]?\d")
-_PART = r"(?i:(?<![a-z])(?:{0})(?![a-z]))|(?<=[a-z])(?:{1})(?![a-z])|^(?:{1})(?=[A-Z])|^{2}\d*$"
-_REAL = re.compile(_PART.format("re|h?real", "Re|Real", "I"))
-_IMAGINARY = re.compile(_PART.format("im|h?imag|imaginary", "Im|Imag", "Q"))
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg):?", re.I)
 _PHASE = re.compile(r"(?<![a-z])(?:phase|angle|arg|deg)(?![a-z])", re.IGNORECASE)
 
 
@@ -55,18 +52,17 @@ def _is_numbered(name: str) -> bool:
     return bool(re.search(r"[^\W\d]", name) and re.search(r"\d", name))
 
 
-def decibels(text: str) -> str | None:
-    """The unit, if this says that values are in dB, and does not just quote a setting in dB."""
-    found = _DECIBELS.search(_SETTING.sub("", text))
-    return found[0] if found else None
+def is_corner(name: str) -> bool:
+    """Whether this would stand above an index."""
+    return not name or bool(INDEX.fullmatch(name))
 
 
-def complex_parts(names: Sequence[str]) -> tuple[list[int], list[int]]:
-    """The columns that are named as real parts, and those named as imaginary parts."""
-    return (
-        [k for k, name in enumerate(names) if _REAL.search(name)],
-        [k for k, name in enumerate(names) if _IMAGINARY.search(name)],
-    )
+def axis_name(names: Sequence[str], index: str = "") -> str:
+    """What a series such as `user1, user2` counts, or else the name of its `index`; or ""."""
+    for text in (names[0] if alike(names) else "", index):
+        if len(found := _AXIS.findall(text)) == 1:
+            return found[0].lower()
+    return ""
 
 
 def sort_columns(names: Sequence[str], values: Array, kind: str) -> Sorting:

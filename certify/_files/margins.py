@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from baselines.problems.errors import InputError
 from certify._files.fields import TITLE, Row
-from certify._files.headings import INDEX, alike, counts
+from certify._files.headings import INDEX, alike, counts, is_corner
 from certify._files.numerals import is_formula, is_label, number
 from certify._files.text import passed_over
 
@@ -27,7 +27,35 @@ class Parts(NamedTuple):
     """A name for each column of the body, or none at all."""
     labels: list[str]
     """A name for each row of the body, or none at all."""
+    corner: str
+    """The name of the labels' column."""
     remarks: list[str]
+
+
+def without_text_columns(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """The rows without any column of words that cannot be their labels, and remarks on those."""
+    top = next((k for k, row in enumerate(rows) if not all(map(is_label, row.fields))), len(rows))
+    body, header = rows[top:], rows[top - 1].fields if top else []
+    width = max((len(row.fields) for row in body), default=0)
+    named, dropped, after_numbers = len(header) >= width, [], False
+    for index in range(width):
+        column = _column(body, index)
+        if any(number(field) is not None for field in column):
+            after_numbers = True
+        elif named and INDEX.fullmatch(header[index]) and sum(map(is_corner, header)) > 1:
+            continue  # a key of a long table
+        elif named and (after_numbers or not all(column)):
+            in_a_series = alike(header[max(index - 1, 0) :][:2])  # then it is damaged data
+            dropped += [index] * (any(f and is_label(f) for f in column) and not in_a_series)
+        elif after_numbers and len(body) > 1 and _are_labels(column):
+            dropped.append(index)
+    start = top - named if dropped else len(rows)
+    kept = [
+        row._replace(fields=[field for k, field in enumerate(row.fields) if k not in dropped])
+        for row in rows[start:]
+    ]
+    names = [repr(header[k][:40]) if named else k + 1 for k in dropped]
+    return rows[:start] + kept, [f"passed over the column {name} as text" for name in names]
 
 
 def take_apart(rows: list[Row]) -> Parts:
@@ -37,7 +65,7 @@ def take_apart(rows: list[Row]) -> Parts:
         start += 1
     above, body = rows[:start], rows[start:]
     headers = [row for row in above if len(row.fields) == width and not _announces(row)]
-    indexed = [row for row in headers if _is_corner(row.fields[0]) and counts(_column(body, 0))]
+    indexed = [row for row in headers if is_corner(row.fields[0]) and counts(_column(body, 0))]
     header = (indexed or headers)[0].fields if headers else []
     margin = _unnamed_columns(header, body) if header else _row_names(above, body)
     while margin < width - 1 and _are_labels(_column(body, margin)):
@@ -52,7 +80,7 @@ def take_apart(rows: list[Row]) -> Parts:
         *([f"passed over the row labels, from {labels[0][:40]!r} on"] if any(labels) else []),
     ]
     body = [row._replace(fields=row.fields[margin:]) for row in body]
-    return Parts(body, above, header[margin:], labels, remarks)
+    return Parts(body, above, header[margin:], labels, "".join(header[:margin][-1:]), remarks)
 
 
 def _announces(row: Row) -> bool:
@@ -61,20 +89,22 @@ def _announces(row: Row) -> bool:
     return spaced and bool(TITLE.fullmatch(row.text))
 
 
-def _is_corner(name: str) -> bool:
-    """Whether this would stand above an index."""
-    return not name or bool(INDEX.fullmatch(name))
-
-
 def _column(rows: list[Row], index: int) -> list[str]:
     return [row.fields[index] if index < len(row.fields) else "" for row in rows]
 
 
 def _are_labels(fields: Sequence[str]) -> bool:
     """A lone `i` or `j` is a letter only among several other letters or words."""
+    if _counts_with_j(fields):
+        return True
     words = [field for field in fields if field not in _UNITS]
     enough = len(words) == len(fields) or len(words) > 1
     return enough and all(word and is_label(word) for word in words)
+
+
+def _counts_with_j(fields: Sequence[str]) -> bool:
+    """`j1, j2, j3` are names far more often than they are 1j, 2j and 3j."""
+    return len(fields) > 1 and all(field == f"j{k}" for k, field in enumerate(fields, 1))
 
 
 def _is_header(rows: list[Row], index: int) -> bool:
@@ -84,6 +114,8 @@ def _is_header(rows: list[Row], index: int) -> bool:
         return len(below) > 1  # as pandas prints
     if len(fields) != width:
         return False
+    if _counts_with_j(fields):
+        return True
     if counts(others) and (not first or (INDEX.fullmatch(first) and counts(below))):
         return counts(others, 0) or counts(below) or _are_labels(below)
     words = [field for field in fields if field and field not in _UNITS]
@@ -111,7 +143,7 @@ def _is_title(rows: list[Row], index: int) -> bool:
         return False
     if len(fields) == len(last):  # a row of data, unless it has words beyond a label
         return (
-            is_label(fields[-1])
+            (is_label(fields[-1]) or len(fields) > 3)
             and not is_label(last[0])
             and " " in rows[index].text
             and (sum(map(is_label, fields)) > len(fields) / 2)
@@ -165,10 +197,12 @@ def _row_names(above: list[Row], body: list[Row]) -> int:
     whole = all(re.fullmatch(r"-?\d+", field) for row in body for field in row.fields)
     if not all(map(is_label, names)) or line + 1 < body[0].line:
         return 0
-    has_corner = text.split() != names and _is_corner(names[0])
-    if short and len(body) > 1 and counts(first) and (len(names) > 1 or " " not in text):
+    has_corner = text.split() != names and is_corner(names[0])
+    # A title has words with spaces between them.
+    is_title = " " in text.replace(", ", ",") and max(map(len, names)) > 2 and len(body) < 5
+    if short and len(body) > 1 and counts(first) and not is_title:
         cause = "The first column may be row names or data"
-    elif whole and "," in text and width == 2 * len(names):
+    elif whole and "," in text and " " not in text and width == 2 * len(names):
         cause = "The commas may mark decimals or separate columns"
     elif listed or (len(names) > width and has_corner):
         cause = "A name or a column may be missing"

@@ -6,12 +6,13 @@ checked first.
 
 import contextlib
 import math
+import mmap
 import re
 import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -21,6 +22,7 @@ from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._files import sparse
 from certify._files.variables import (
+    MOST_DEPTH,
     MOST_ENTRIES,
     Contents,
     Node,
@@ -37,7 +39,8 @@ _CONTAINERS = {1, 2, 3, 16, 17}  # cell, struct, object, function, opaque
 
 def read(path: Path, stack: contextlib.ExitStack, var: str | None) -> Contents:
     """Every variable; or the one that `var` starts with, so that others cannot be in the way."""
-    file = stack.enter_context(path.open("rb"))
+    descriptor = stack.enter_context(path.open("rb")).fileno()
+    file: Any = stack.enter_context(mmap.mmap(descriptor, 0, access=mmap.ACCESS_COPY))
     header, wanted = file.read(128), re.split(r"[./\[{(]", var or "")[0]
     if 0 in header[:4]:  # version 4, which has neither nesting nor compression
         entries = scipy.io.whosmat(file)
@@ -52,12 +55,14 @@ def read(path: Path, stack: contextlib.ExitStack, var: str | None) -> Contents:
     return Contents({name: _node(content[name]) for name in names if name in content}, True)
 
 
-def _inspect(file: IO[bytes], header: bytes, size: int, wanted: str) -> list[str]:
+def _inspect(file: mmap.mmap, header: bytes, size: int, wanted: str) -> list[str]:
     """The names of the variables to load, once their elements have been found sound."""
     if header[126:] not in (b"IM", b"MI"):
         raise InputError("it is not a MAT file, or is cut off within its header.")
     order, places = "<" if header[126:] == b"IM" else ">", {}
-    while tag := file.read(8):
+    while file.tell() < size:
+        _mend_lengths(file, file.tell(), order)
+        tag = file.read(8)
         kind, length = struct.unpack(f"{order}II", tag.ljust(8, b"\xff"))
         start = file.tell()
         if start + length > size:
@@ -66,7 +71,7 @@ def _inspect(file: IO[bytes], header: bytes, size: int, wanted: str) -> list[str
         parts = _parts(memoryview(head)[8:], order, 3)
         name = bytes(parts[2][1]).decode("latin-1") if len(parts) == 3 else ""
         if len(parts) == 3 and struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF == _TEXT:
-            name = ""  # never a choice, and Octave misstates the length of some
+            name = ""  # never a choice
         places[name] = start, tag, kind, length, struct.unpack(f"{order}I", head[4:8])[0]
         file.seek(start + length)
 
@@ -77,14 +82,38 @@ def _inspect(file: IO[bytes], header: bytes, size: int, wanted: str) -> list[str
     for name in names:
         start, tag, kind, length, unpacked = places[name]
         file.seek(start)
-        element = _element(file, tag, kind, length, unpacked + 8)
-        if len(element) < unpacked + 8:
+        element = bytearray(_element(file, tag, kind, length, unpacked + 8))
+        if len(element) < unpacked + 8 - _mend_lengths(element, 0, order):
             raise InputError(f"it is corrupt: the variable {name} ends early.")
         require_size(_walk(memoryview(element)[8:], order, 1))
     return names
 
 
-def _element(file: IO[bytes], tag: bytes, kind: int, length: int, most: int) -> bytes:
+def _mend_lengths(data: Any, start: int, order: str, depth: int = 0) -> int:
+    """Correct the length of the element at `start`, in memory, and return what it had too much.
+
+    Octave counts four bytes too many for a matrix of three or four characters, and so for each
+    cell or struct around it.
+    """
+    if start + 24 > len(data) or depth > MOST_DEPTH:
+        return 0
+    kind, length, _, _, flags = struct.unpack_from(f"{order}5I", data, start)
+    if kind != _MATRIX or not length:
+        return 0
+    place, excess = start + 8, 0
+    is_nested, is_text = flags & 0xFF in _CONTAINERS, flags & 0xFF == _TEXT
+    while (is_nested or is_text) and place + 8 <= min(start + 8 + length - excess, len(data)):
+        excess += _mend_lengths(data, place, order, depth + 1)
+        kind, size = struct.unpack_from(f"{order}II", data, place)
+        place += 8 if kind >> 16 else 8 + size + -size % 8
+    if is_text and start + 8 + length == place + 4:
+        excess = 4
+    if excess:
+        struct.pack_into(f"{order}I", data, start + 4, length - excess)
+    return excess
+
+
+def _element(file: mmap.mmap, tag: bytes, kind: int, length: int, most: int) -> bytes:
     """Up to `most` bytes of a top-level element, tag included."""
     if kind == _COMPRESSED:
         return zlib.decompressobj().decompress(file.read(min(length, 2 * most + 4096)), most)

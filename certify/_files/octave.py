@@ -152,6 +152,8 @@ def span(base: float, limit: float, step: float) -> Stored | None:
 
 
 def struct_array(fields: dict[str, Node]) -> Node:
-    """Octave saves an array of structs as one cell for each field."""
+    """Octave saves an array of structs as one cell for each field. An empty cell is None."""
+    if any(cell is None for cell in fields.values()):
+        return None
     structs = [dict(zip(fields, own, strict=True)) for own in zip(*fields.values(), strict=True)]
     return structs[0] if len(structs) == 1 else structs

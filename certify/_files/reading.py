@@ -4,15 +4,15 @@ import contextlib
 import importlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._files.formats import format_of, unpacked
 from certify._files.text import printable
-from certify._files.variables import Contents, select
+from certify._files.variables import Contents, Variable, select
 
 PathLike = str | os.PathLike[str]
 _READERS = {
@@ -26,16 +26,6 @@ _READERS = {
     "armadillo": ("sized_text", "read_armadillo"),
     "text": ("tables", "read"),
 }
-
-
-class Variable(NamedTuple):
-    """An array or a cell from a file."""
-
-    name: str
-    data: Array | list[Array]
-    matrices_only: bool
-    remarks: Sequence[str]
-    """These two are those of the file's `Contents`."""
 
 
 @contextlib.contextmanager
@@ -76,19 +66,23 @@ def split_variable(text: PathLike) -> tuple[PathLike, str | None]:
 
 def read_variable(path: PathLike, var: str | None = None) -> Variable:
     """The named variable, or the only one."""
-    with opened(path, var) as (root, matrices_only, remarks):
-        return Variable(*select(root, var), matrices_only, remarks)
+    with opened(path, var) as (root, matrices_only, remarks, labels):
+        return Variable(*select(root, var), matrices_only, remarks, labels)
 
 
 def read_array(path: PathLike, var: str | None = None) -> Array | list[Array]:
     """Read an array from .npy, .npz, .mat (any version), HDF5, JSON, CSV or text.
 
     Text may be a table, a matrix in brackets, or in the format of Octave, Matrix Market or
-    Armadillo. A file that can be read in two ways is refused, with a `var` for each.
+    Armadillo. What was passed over, such as a header, is reported in a `UserWarning`, and so is
+    another reading that is conceivable. If that is as likely, the file is refused, with a `var`
+    for each reading.
 
     Args:
         path: The file.
         var: Which variable, if there are several: `H`, `data.H`, `H[0]` or MATLAB's `H{1}`.
+            `complex(A,B)` joins real and imaginary parts. For a table in dB, it is `powers`,
+            `amplitudes` or `losses`.
 
     Returns:
         The array with its axes as they were saved, or a list of arrays for a MATLAB cell. `arrange`
@@ -100,4 +94,8 @@ def read_array(path: PathLike, var: str | None = None) -> Array | list[Array]:
         >>> certify.read_array("channel.txt").tolist()
         [[(1+0j), 2j], [0j, (3+0j)]]
     """
-    return read_variable(path, var).data
+    variable = read_variable(path, var)
+    if variable.remarks:
+        message = f"Read {Path(path).name}; {'; '.join(variable.remarks)}."
+        warnings.warn(printable(message), stacklevel=2)
+    return variable.data

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Callable
 from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
@@ -10,23 +11,24 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
-from certify._files import fields, headings, margins, pasted
+from certify._files import fields, headings, long_tables, margins, pasted
 from certify._files.fields import Row
+from certify._files.names import LOSS, complex_parts, decibels
 from certify._files.numerals import entry, is_label
 from certify._files.text import Line, lines_of, passed_over
-from certify._files.variables import Contents, Stored, narrowed, stored
+from certify._files.variables import AxisLabels, Contents, Stored, narrowed, stored
 
 _DISPLAY = re.compile(
     r"Columns? \d+(?: (?:through|to|and) \d+)?:?$|1\.0+e[+-]\d+ +\*$|Common scale factor"
     r"|.*(?:\(:,:,|\[:, :, )2\b|Compressed Column Sparse"
 )
-_AS_PANDAS_WRITES = re.compile(r"[.,](?:0$|\d{15})")
+_REAL = re.compile(r"[\d.eE+-]+")
 _SAVE_ASCII = re.compile(r"-?\d\.(?:\d{7,8}|\d{16})e[+-]\d+")
 _AS_WRITTEN = "FILE:[:] takes the numbers as they stand"
 
 
 def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
-    """The matrix. Where it can be read in several ways, `var` has to name one or give a part."""
+    """The matrix, or the other reading that `var` names. Two equally likely ones are refused."""
     lines, comments = lines_of(path)
     if pasted.has_brackets(lines):
         return pasted.read(lines, comments)
@@ -37,29 +39,25 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
                 "pieces. Save the variable itself, as with save('h.mat', 'H')."
             )
     rows, delimiter = fields.split(lines, is_csv=path.suffix.lower() == ".csv")
-    body, above, header, labels, remarks = margins.take_apart(rows)
-    remarks += passed_over("comment", comments) + fields.check_commas(body, delimiter)
+    as_written = var is not None and var.startswith("[")
+    rows, on_text = margins.without_text_columns(rows)
+    long = None if as_written else long_tables.find(rows, var)
+    body, above, header, labels, corner, remarks = margins.take_apart(long.rows if long else rows)
+    remarks += on_text + passed_over("comment", comments) + fields.check_commas(body, delimiter)
     values = _values(body)
     header = header or _commented_header(comments, body, delimiter)
     by_column = headings.sort_columns(header, values, "column")
     by_row = headings.sort_columns(labels, values[:, by_column.data].T, "row")
     data = values[by_row.data][:, by_column.data]
+    corner = "".join(compress(header, ~by_column.data)) or corner
+    header, labels = [*compress(header, by_column.data)], [*compress(labels, by_row.data)]
 
     words = [text for _, text in comments] + [row.text for row in above]
-    doubts, readings = _other_readings(
-        data, words, [*compress(header, by_column.data)], [*compress(labels, by_row.data)]
-    )
-    if len(data) == len(body) and (blocks := _blocks(body, comments)):
-        doubts.append(f"its rows may be one matrix or {blocks}, which FILE:blocks takes")
-        readings["blocks"] = data.reshape(blocks, -1, data.shape[1])
-    if not header and _are_triplets(body):
-        doubts.append("its rows may be data or list a row, a column and a value: save it in full")
+    doubts, readings = _other_readings(data, words, header, labels)
     unsure = by_column.doubts + by_row.doubts
-    if not header and not labels:
+    if not (header or labels or by_column.remarks):
         unsure += _bare_counting(body, remarks)
-    if not doubts:
-        remarks += _possible_joins(body)
-    if var is not None and var.startswith("["):
+    if as_written:
         remarks += [f"took the numbers as they stand, although {doubt}" for doubt in doubts]
         return Contents(_as_written(values, np.outer(by_row.data, by_column.data)), True, remarks)
     if unsure:
@@ -70,8 +68,19 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
     if doubts and (var not in readings or len(doubts) > 1):
         hint = _AS_WRITTEN if len(doubts) == 1 else "Save plain numbers, one matrix to a file"
         raise InputError(f"{'; and '.join(doubts)}. {hint}.")
-    root = {name: stored(array) for name, array in readings.items()} if doubts else stored(data)
-    return Contents(root, True, remarks + by_column.remarks + by_row.remarks)
+    array = readings[var]() if var is not None and var in readings else data
+    remarks += by_column.remarks + by_row.remarks + _on_the_sign(data, words + labels, var)
+    axes = AxisLabels((headings.axis_name(labels, corner), headings.axis_name(header)))
+    if long:
+        array, remarks = long.fold(array), [*remarks, long.remark()]
+        names = [headings.axis_name([], key) for key in long.keys] + [axes.names[1]]
+        axes = AxisLabels(tuple(names[: array.ndim]), binding=True)
+    elif var == "blocks" and len(data) == len(body) and (blocks := _blocks(body, comments)):
+        array = array.reshape(blocks, -1, array.shape[1])
+    else:
+        remarks += _possible_joins(body, comments)
+    known = var in readings or (long and var in header) or (var == "blocks" and array.ndim > 2)
+    return Contents({var: stored(array)} if known else stored(array), True, remarks, axes)
 
 
 def _values(body: list[Row]) -> Array:
@@ -90,30 +99,52 @@ def _commented_header(comments: list[Line], body: list[Row], delimiter: str | No
     text = dict(comments).get(body[0].line - 1, "")
     names = fields.fields_of(re.sub(r"^[#%] *(?=[^,;\t ])", "", text), delimiter)
     named = len(names) == len(body[0].fields) and all(map(is_label, names))
+    # "# user channels" is a title, unless the column below its first word could be an index.
+    first = [row.fields[0] for row in body]
+    indexes = headings.counts(first) or (len(first) > 2 and all(map(_REAL.fullmatch, first)))
+    if named and delimiter is None and headings.is_corner(names[0]) and not indexes:
+        return []
     return names if named and not fields.TITLE.fullmatch(text) else []
 
 
 def _other_readings(
     data: Array, words: list[str], header: list[str], labels: list[str]
-) -> tuple[list[str], dict[str, Array]]:
-    """Why the numbers may not be meant as they stand, and what they would be then."""
+) -> tuple[list[str], dict[str, Callable[[], Array]]]:
+    """Why the numbers are hardly meant as they stand, and the other readings by their names."""
     doubts: list[str] = []
-    readings: dict[str, Array] = {}
-    if unit := next(filter(None, map(headings.decibels, words + labels)), None):
-        doubts.append(f"it says that it has numbers in {unit}")
-        uniform = all(len(set(map(headings.decibels, names))) <= 1 for names in (header, labels))
-        if uniform and not np.iscomplexobj(data):
-            doubts[-1] += ": FILE:powers takes 10^(x/10), and FILE:amplitudes 10^(x/20)"
-            powers = 10 ** (np.minimum(data - 30 * (unit.lower() == "dbm"), 3000) / 10)
-            readings |= {"powers": powers, "amplitudes": np.sqrt(powers)}
+    readings: dict[str, Callable[[], Array]] = {}
+    unit = next(filter(None, map(decibels, words + labels)), "")
+    uniform = all(len(set(map(decibels, names))) <= 1 for names in (header, labels))
+    if uniform and not np.iscomplexobj(data):
+        level = data - 30 * (unit.lower() == "dbm")
+        readings["powers"] = lambda: 10 ** (np.minimum(level, 3000) / 10)
+        readings["amplitudes"] = lambda: np.sqrt(readings["powers"]())
+        readings["losses"] = lambda: 10 ** (np.minimum(-level, 3000) / 10)
+    if unit and readings and any(map(LOSS.search, words + labels)) and (data >= 0).all():
+        doubts.append(f"it says that it has losses in {unit}: FILE:losses takes 10^(-x/10)")
+    elif unit:
+        choices = (
+            ": FILE:powers takes 10^(x/10), FILE:amplitudes 10^(x/20), and FILE:losses 10^(-x/10)"
+        )
+        doubts.append(f"it says that it has numbers in {unit}{choices * bool(readings)}")
     for axis, names in enumerate((labels, header)):
-        real, imaginary = headings.complex_parts(names)
+        real, imaginary = complex_parts(names)
         if real and imaginary and real != imaginary:
             doubts.append("it names real and imaginary parts")
+            readings = {} if not unit else readings
             if len(real) == len(imaginary) and sorted(real + imaginary) == [*range(len(names))]:
                 doubts[-1] += ", which FILE:complex joins"
-                readings["complex"] = data.take(real, axis) + 1j * data.take(imaginary, axis)
+                readings["complex"] = (data.take(real, axis) + 1j * data.take(imaginary, axis)).copy
     return doubts, readings
+
+
+def _on_the_sign(data: Array, words: list[str], var: str | None) -> list[str]:
+    """A remark if a conversion from dB turns losses into amplification."""
+    if var == "losses" and (data < 0).all():
+        return ["took negative numbers for losses, although they may be gains for FILE:powers"]
+    if var in ("powers", "amplitudes") and any(map(LOSS.search, words)) and (data > 0).all():
+        return ["took its numbers for gains, although it names losses, which FILE:losses takes"]
+    return []
 
 
 def _blocks(body: list[Row], comments: list[Line]) -> int:
@@ -124,8 +155,10 @@ def _blocks(body: list[Row], comments: list[Line]) -> int:
     return len(cuts) + 1 if marked and len(heights) == 1 and heights != {1} else 0
 
 
-def _possible_joins(body: list[Row]) -> list[str]:
+def _possible_joins(body: list[Row], comments: list[Line]) -> list[str]:
     """A remark if the rows may be those of several matrices, which the file cannot tell."""
+    if blocks := _blocks(body, comments):
+        return [f"took its rows for one matrix, although they may be {blocks} for FILE:blocks"]
     cuts = [below for above, below in pairwise(body) if below.line > above.line + 1]
     if len(cuts) == 1 and len(body) > 2:
         return [f"took the rows before line {cuts[0].line} and from there on for one matrix"]
@@ -151,40 +184,23 @@ def _are_triplets(body: list[Row]) -> bool:
 def _bare_counting(body: list[Row], remarks: list[str]) -> list[str]:
     """Doubts about a first row or column that counts, with no word to say why.
 
-    Where data are the likelier reading, this adds a remark instead.
+    Mostly data are the likelier reading, and this adds a remark instead.
     """
     top, left = body[0].fields, [row.fields[0] for row in body]
-    rest = [field for row in body for field in row.fields[1:]] + left[1:]
-    fractional = any(not field.lstrip("-").isdigit() for field in rest)
-    if fractional and top == [str(len(body) - 1), "2"]:
-        return [f"line {body[0].line} may be data or state the size of the matrix below it"]
+    if _are_triplets(body):
+        remarks.append("took its rows for data, although each may list a row, a column and a value")
+    if all(field.lstrip("-").isdigit() for row in body for field in row.fields):
+        return []
+    if top == [str(len(body) - 1), "2"]:
+        remarks.append(f"took line {body[0].line} for data, although it may state a size")
+    if len(top) > 1 and len(left) > 1 and headings.counts(top, 0):  # as pandas names its columns
+        return [f"line {body[0].line} counts from 0, and may be a header or data"]
+    if len(top) > 1 and len(left) > 4 and headings.counts(left):
+        return ["its first column counts the rows, and may be an index or data"]
     for kind, names, others in (("row", top, left), ("column", left, top)):
-        if len(names) > 1 and all(name == f"j{k}" for k, name in enumerate(names, 1)):
-            return [f"its first {kind} counts j1, j2, and may be labels or data"]
-        if not (fractional and len(others) > 1 and headings.counts(names)):
-            continue
-        # pandas counts from 0 in bare digits, and would have written a number as 0.0.
-        by_pandas = names[0] == "0" and any(map(_AS_PANDAS_WRITES.search, rest))
-        if kind == "row" and names[0] == "0" and (len(names) > 1 or by_pandas):
-            return [f"line {body[0].line} counts from 0, and may be a header or data"]
-        if kind == "column" and (len(names) > (1 if by_pandas else 4) or _set_apart(body)):
-            return ["its first column counts the rows, and may be an index or data"]
-        if len(names) > 1 or names == ["0"]:
+        if len(others) > 1 and headings.counts(names) and names != ["1"]:
             remarks.append(f"took the first {kind} for data, although it counts from {names[0]}")
     return []
-
-
-def _set_apart(body: list[Row]) -> bool:
-    """Whether a column from 0 stands beside numbers in a format that never gives a bare 0."""
-    rest = [field for row in body for field in row.fields[1:]]
-    if body[0].fields[0] != "0" or len(rest) < 2:
-        return False
-    if all(re.fullmatch(r"\(.*j\)|\S*\dj", field) for field in rest):
-        return any(field.startswith("(") for field in rest)
-    # Only a program pads with zeros, and of the usual ones only Python writes 17 digits.
-    return all("." in field for field in rest) and any(
-        re.fullmatch(r"-?\d*0|-?0*[1-9]\d{16}", field.replace(".", "")) for field in rest
-    )
 
 
 def _as_written(values: Array, is_data: Array) -> Stored:

@@ -62,11 +62,10 @@ def lines_of(path: Path) -> tuple[list[Line], list[Line]]:
 
 
 def passed_over(kind: str, lines: list[Line]) -> list[str]:
-    """A remark that quotes the first of these lines, if there are any."""
-    if not lines:
-        return []
-    more = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
-    return [f"passed over the {kind} {lines[0][1].strip()[:40]!r} (line {lines[0][0]}){more}"]
+    """A remark that quotes the first few of these lines, if there are any."""
+    quotes = " and ".join(f"{text.strip()[:40]!r} (line {count})" for count, text in lines[:3])
+    more = f" and {len(lines) - 3} more" if len(lines) > 3 else ""
+    return [f"passed over the {kind} {quotes}{more}"] if lines else []
 
 
 def printable(text: object) -> str:

@@ -2,14 +2,17 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
-from certify._files.reading import read_variable, split_variable
+from certify._files.axes import Arranged
+from certify._files.reading import explained, read_variable, split_variable
 from certify._files.text import printable
+from certify._files.variables import Variable
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?i:dbm|dbw|db|w)|m[wW])?")
 
@@ -40,25 +43,30 @@ def quantity_list(name: str, text: str) -> list[float]:
 
 
 def quantities(
-    name: str, text: str, *, vector: bool = True, said: list[str] | None = None
+    name: str,
+    text: str,
+    *,
+    vector: bool = True,
+    said: list[str] | None = None,
+    arrange: Callable[[Variable], Arranged] | None = None,
 ) -> Array | list[Array]:
     """One quantity, a list of them, or the array in `FILE` or `FILE:VARIABLE`.
 
-    If anything in the file was passed over, `said` gets a line about it.
+    If anything in the file was passed over, or `arrange` puts its axes in order, `said` gets a
+    line about it.
     """
     path, var = split_variable(text)
     if os.path.isfile(path):  # noqa: PTH113 - Path raises on a list too long to be a file's name
-        _, data, matrices_only, remarks = read_variable(path, var)
-        if remarks and said is not None:
-            said.append(printable(f"Read {name} from {Path(path).name}; {'; '.join(remarks)}."))
-        if (
-            vector
-            and matrices_only
-            and not isinstance(data, list)
-            and data.ndim == 2
-            and 1 in data.shape
-        ):
-            return data.squeeze()
+        variable = read_variable(path, var)
+        data, how = variable.data, "".join(f"; {remark}" for remark in variable.remarks)
+        if arrange is not None:
+            with explained(path):
+                arranged = arrange(variable)
+            data, how = arranged.data, f" as {arranged.description}"
+        if how and said is not None:
+            said.append(printable(f"Read {name} from {Path(path).name}{how}."))
+        if vector and variable.matrices_only and not isinstance(data, list):
+            return data.squeeze() if data.ndim == 2 and 1 in data.shape else data
         return data
     values = quantity_list(name, text)
     return np.array(values if len(values) > 1 else values[0])

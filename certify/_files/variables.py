@@ -10,6 +10,7 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
+from certify._files.names import complex_parts
 
 MOST_ENTRIES = 2**26
 MOST_TEXT_BYTES = 2**27
@@ -30,6 +31,14 @@ Node = Any
 """A `Stored`, a list of nodes (a cell), a dict of them (a struct), or None for anything else."""
 
 
+class AxisLabels(NamedTuple):
+    """What a table calls its axes, such as "user" or "antenna"; "" where it does not say."""
+
+    names: tuple[str, ...] = ()
+    binding: bool = False
+    """Whether they replace the documented order, as the keys of a long table do."""
+
+
 class Contents(NamedTuple):
     """What a reader found in a file."""
 
@@ -38,6 +47,18 @@ class Contents(NamedTuple):
     """Whether the format has no way to store trailing axes of length 1, or a plain vector."""
     remarks: Sequence[str] = ()
     """What was passed over, or taken in one of two ways."""
+    labels: AxisLabels = AxisLabels()
+
+
+class Variable(NamedTuple):
+    """An array or a cell from a file."""
+
+    name: str
+    data: Array | list[Array]
+    matrices_only: bool
+    remarks: Sequence[str]
+    labels: AxisLabels
+    """These three are those of the file's `Contents`."""
 
 
 def narrowed(values: Any) -> Array:
@@ -113,7 +134,7 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     if var is not None:
         whole = only if isinstance(only, Stored) and isinstance(root, dict) else root
         node = dict(found).get(var) or _sliced(whole if var[:1] == "[" else root, var)
-        node = node or _follow(root, var)
+        node = node or _joined(root, var) or follow(root, var)
         if not _usable(node):
             raise InputError(f"it has no numeric variable {var!r}. The choices: {_listing(found)}.")
     elif only is not None:
@@ -121,7 +142,7 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     elif found:
         raise InputError(
             "it has several variables; name one as FILE:NAME or by var. The choices: "
-            f"{_listing(found)}."
+            f"{_listing(found)}.{_advice_on_parts([name for name, _ in found])}"
         )
     else:
         raise InputError("it holds no numeric array.")
@@ -132,10 +153,33 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     return var, arrays if isinstance(node, list) else arrays[0]
 
 
+def _advice_on_parts(names: list[str]) -> str:
+    real, imaginary = complex_parts(names)
+    if not (real and imaginary):
+        return ""
+    joined = f"complex({names[real[0]]},{names[imaginary[0]]})"
+    return f" 'FILE:{joined}' joins real and imaginary parts."
+
+
+def _joined(root: Node, path: str) -> Node:
+    """`complex(a,b)`: real and imaginary parts from two variables."""
+    if not (match := re.fullmatch(r"complex\( *([^,]+?) *, *([^,]+?) *\)", path)):
+        return None
+    real, imaginary = (select(root, name)[1] for name in match.groups())
+    if isinstance(real, list) or isinstance(imaginary, list):
+        raise InputError(f"{path} joins two arrays, and no cells.")
+    if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
+        raise InputError(
+            f"{path} needs two real arrays of one shape; got {real.dtype} {real.shape} and "
+            f"{imaginary.dtype} {imaginary.shape}."
+        )
+    return stored(real + 1j * imaginary)
+
+
 def _sliced(root: Node, path: str) -> Node:
     """`a[3, :8, :8]`: a part of an array, counted as in Python."""
     match = re.fullmatch(r"(.*)\[([-\d:, ]+)\]", path)
-    whole = match and _follow(root, match[1])
+    whole = match and follow(root, match[1])
     if not (match and isinstance(whole, Stored)):
         return None
     if whole.part is None:
@@ -153,7 +197,7 @@ def _sliced(root: Node, path: str) -> Node:
     return Stored(part.shape, lambda: whole.part(index) if whole.part else whole.load()[index])
 
 
-def _follow(node: Node, path: str) -> Node:
+def follow(node: Node, path: str) -> Node:
     """`a.b`, `a/b`, `a[0]`, and MATLAB's `a{1}` and `a(1)`. A field of a struct array is a cell."""
     for key, python, matlab in re.findall(r"([^./\[\]{}()]+)|\[(\d+)\]|[{(](\d+)[})]", path):
         if key and isinstance(node, list):

@@ -23,7 +23,7 @@ def arrange(
     Args:
         array: The channel; or a list of arrays, which counts as the first axis.
         axes: The name of each axis, such as "rx,tx,user,batch", or a preset: "sionna", "sionna-rt",
-            "deepmimo", "quadriga" or "matlab".
+            "sionna-joint", "deepmimo", "quadriga" or "matlab".
         problem: The problem's class, or its name such as "broadcast".
 
     Returns:
@@ -36,7 +36,11 @@ def arrange(
         >>> certify.arrange(saved, "rx,tx,user,batch", "broadcast").shape
         (100, 3, 2, 4)
     """
-    if isinstance(array, list | tuple) and array and all(isinstance(a, np.ndarray) for a in array):
+    if (
+        isinstance(array, list | tuple)
+        and array
+        and all(getattr(a, "ndim", 0) or isinstance(a, np.ndarray) for a in array)
+    ):
         data: Array | list[Array] = [validation.as_numeric("array", item) for item in array]
     else:
         data = validation.as_numeric("array", array)

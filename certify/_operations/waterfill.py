@@ -169,7 +169,7 @@ def _checked(name: str, function: Constraint, shape: tuple[int, ...]) -> Constra
         raise InputError(f"{name} must be a function of (powers, levels); got {function!r}.")
 
     def call(powers: Array, levels: Array) -> Array:
-        result = np.asarray(function(powers, levels), float)
+        result = np.asarray(validation.as_array(function(powers, levels)), float)
         if result.shape != shape:
             raise InputError(f"{name} must return shape {shape}; got {result.shape}.")
         return result

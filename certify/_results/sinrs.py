@@ -43,6 +43,21 @@ class SinrCertificate(RatesCertificate):
         arrays = self.problem._arrays()
         return arrays["weights"] * self.lower if self.problem._max_min else arrays.get("targets")
 
+    def _explain(self, i: int) -> str:
+        """A max-min value of zero comes with the users who cause it."""
+        reason = super()._explain(i)
+        if not (self.problem._max_min and self._upper[i] == 0):
+            return reason
+        problem: Any = self._evidence.problem[i]
+        blocked = np.flatnonzero(problem._blocked())
+        if not len(blocked):
+            return reason
+        who = f"{self._receiver}{'s' * (len(blocked) > 1)} {', '.join(map(str, blocked[:8]))}"
+        return (
+            f"{reason}. The optimum is zero, since no signal can reach {who}"
+            f"{' and others' * (len(blocked) > 8)}; a weight of zero leaves a {self._receiver} out"
+        )
+
     def _violation(self, i: int) -> str:
         name, _, index = self._evidence.constraint[i].rstrip("]").partition("[")
         if name == "serving":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines import registry
-from baselines.problems.base import Array, Problem, count
+from baselines.problems.base import BUDGETS, Array, Problem, count
 from baselines.solving.stopping import StopRules
 from certify._families import any_family_of, family_of
 from certify._families.base import flat_array
@@ -256,6 +256,21 @@ def _bracket(certificate: Certificate, i: int) -> str:
     return f"  the optimum is in [{lower:.12g}, {upper:.12g}]{unit_of(certificate.problem)}"
 
 
+def _how_to_pass(certificate: Certificate) -> list[str]:
+    """Remedies for the whole batch, if no answer breaks a constraint by more than a little."""
+    evidence = certificate._evidence
+    over = ~evidence.shown_feasible(certificate.rtol)
+    excess = evidence.excess[over].max(initial=0)
+    if not certificate.rtol < excess <= 1e-3 or evidence.hopeless[over].any():
+        return []
+    rtol = 10.0 ** math.ceil(math.log10(1.01 * excess))
+    line = f"  to pass as feasible: no excess is above {excess:.2g}, so give rtol={rtol:g}"
+    broken = {name.partition("[")[0] for name in evidence.constraint[over]}
+    if broken <= set(BUDGETS) and not certificate.problem._targets:
+        line += f", or multiply x by {1 - rtol:.12g} to bring it within its budgets"
+    return [line]
+
+
 def _message(
     headline: str,
     certificate: Certificate,
@@ -268,7 +283,7 @@ def _message(
     problem = certificate.problem
     index = instance_name(worst, problem.batch_shape) if problem.batch_shape else ""
     family = any_family_of(problem)
-    batched = isinstance(x, np.ndarray) and x.ndim > len(family.x_shape(problem))
+    batched = getattr(x, "ndim", 0) > len(family.x_shape(problem))
     answer = f", x{index}" if batched else ", x" * (x is not None)
     if index and isinstance(x, list | tuple):
         answer = f", [part{index} for part in x]"
@@ -280,6 +295,7 @@ def _message(
             f"  its value is {certificate._value[worst]:.12g}",
             _bracket(certificate, worst),
             *(f"  likely mistake: {text}" for text in diagnose(certificate, worst, x)),
+            *_how_to_pass(certificate),
             f"  reproduce: certify.check(problem{index}{answer}, rtol={certificate.rtol:g}, "
             f"atol={certificate.atol:g}{extra})",
         ]

@@ -38,7 +38,7 @@ def _fields(problem: Problem) -> dict[str, Any]:
 def read_cases(file: Path, family: str) -> list[Case]:
     """The cases with the numbers that the file holds, whatever seed and options wrote it."""
     known = {case.name: case for case in cases(family, extra="all")}
-    with opened(file) as (root, _, _):
+    with opened(file) as (root, *_):
         content: dict[str, dict[str, Any]] = {}
         for path, _ in choices(root):
             name, _, field = path.partition(".")
@@ -80,7 +80,7 @@ class Answers:
 
     def __init__(self, file: Path, suite: Sequence[Case], precoders: bool) -> None:
         self.file, self.precoders = file, precoders
-        with opened(file) as (root, self.matrices_only, _):
+        with opened(file) as (root, self.matrices_only, *_):
             present = {name for name, _ in choices(root)}
             if present.isdisjoint(case.name for case in suite):
                 raise InputError(

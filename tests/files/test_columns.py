@@ -36,3 +36,23 @@ def test_a_batch_that_is_plainly_meant_has_no_warning(recwarn):
     certify.ParallelChannels(COLUMN, power=[1, 2])[:]
     certify.sweep("parallel-channels", COLUMN, {"power": [1]})
     assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    "channels", [SQUARE[:, None], list(SQUARE[:, None]), SQUARE[None, :, None]]
+)
+@pytest.mark.parametrize(
+    ("cls", "name"),
+    [
+        (certify.MaxMinBeams, "power"),
+        (certify.SumRateBeams, "power"),
+        (certify.TargetBeams, "targets"),
+    ],
+)
+def test_users_with_an_axis_for_their_antenna_stay_a_batch_with_a_warning(cls, name, channels):
+    with pytest.warns(
+        UserWarning, match=r"2 users of one problem, pass .*\[\.\.\., 0, :\]"
+    ) as caught:
+        assert cls(channels, **{name: 1}).batch_shape[-1] == 2
+    assert [warning.filename for warning in caught] == [__file__]
+    cls(channels, **{name: 1}, noise=np.ones((2, 1)))  # the way to mean a batch

@@ -74,3 +74,18 @@ def test_a_lost_line_changes_no_value(tmp_path):
             else:
                 assert np.array_equal(found, VARIABLES[name])
     assert refused > 20
+
+
+@pytest.mark.parametrize("version", [6, 7])
+@pytest.mark.parametrize("var", ["H", "inside.H", "mixed{3}"])
+def test_beside_a_small_matrix_of_characters(version, var):
+    assert np.array_equal(read_array(SAMPLES / f"octave_characters_v{version}.mat", var), REAL)
+
+
+def test_beside_an_empty_struct():
+    assert np.array_equal(read_array(SAMPLES / "octave_empty_struct.h5.gz"), REAL)
+
+
+def test_a_dataset_by_its_path_in_hdf5_has_the_axes_of_hdf5():
+    with pytest.warns(UserWarning, match="axes in reverse"):
+        assert np.array_equal(read_array(SAMPLES / "octave_empty_struct.h5.gz", "H/value"), REAL.T)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from samples import H
 from support import gaussian, seeds
@@ -167,29 +167,22 @@ def test_the_header_settles_it_but_takes_no_data(read, text, expected):
     [
         ("1,(0.5)\n1,2", "ambiguous"),
         ("(1,5);2,5\n1;2", "complex pair or a spreadsheet's negative"),
-        ("Channel gains\n1,2\n3,4", "decimal comma or two numbers"),
         ("0,5\n0,25\n0,1", "decimal comma or two numbers"),
         ("a,b\n0,5,1,25", "mark decimals or separate"),
         ("tx1,tx2,tx3\n1.5,2", "names 3 columns"),
         ("a b\n1 1 0.5\n2 0.2 2", "row names or data"),
         (",,Title\n1,2,3", "without a name"),
-        ("0\n1.0\n0.25", "header or data"),
-        ("2 2\n1 0.5\n0.2 2", "state the size"),
-        ("j1,j2\n1,2", "labels or data"),
         ("k,gain\n1,0.5\n2,0.2", "index or data"),
-        ("rx,tx,value\n1,1,0.5\n1,2,0.2", "index or data"),
-        ("0 0 1.0\n1 0 0.2\n1 1 2.0", "a row, a column and a value"),
         ("a,b,Total\n1,2,9", "total or data"),
         ("A,1,2\nB,3,4\nTotaal,4,6", "total or data"),
         ("subcarrier,gain\n1,\n2,", "names 2 columns"),
-        ("0,1.0,0.5\n1,0.2,2.0", "index or data"),
-        ("0,1.5,3.0", "index or data"),
-        ("0,0.30000000000000004,0.5", "index or data"),
-        ("0,1.500,0.250\n1,0.125,2.000", "index or data"),
-        ("0,(1.5+1j),2j\n1,(3+3j),(2+5j)", "index or data"),
         ("0,5\n1,25", "decimal comma or two numbers"),
         ("0,5\n1,25\n2,0", "decimal comma or two numbers"),
         ("1,257302\n2,130405", "decimal comma or two numbers"),
+        ("0,0.5\n1,0.5\n2,0.5\n3,0.5\n4,0.5", "index or data"),
+        ("tx1,tx2\n1,x\n2,y", "line 2 has 'x'"),
+        ("gain,noise\n1,n/a\n2,n/a", "line 2 has 'n/a'"),
+        ("# in dB, not linear\n1 2", "numbers in dB"),
         ("magnitude,phase\n1,2", "phase or data"),
         ("H = 1 2\n3 4", "line 1 has 'H'"),
         ("j,x\n3,4", "line 1 has 'x'"),
@@ -210,14 +203,76 @@ def test_two_readings_are_both_named(read, text, message):
         ("# gain (dB)\n20\n40", "amplitudes", [[10], [100]]),
         ("user,power_dBm\n1,30\n2,40", "powers", [[1], [10]]),
         ("h1_re,h1_im,h2_re,h2_im\n1,2,3,4", "complex", [[1 + 2j, 3 + 4j]]),
+        ("pathloss_dB\n10\n20", "losses", [[0.1], [0.01]]),
+        ("gain_dB,other_dB\n10,20", "losses", [[0.1, 0.01]]),
         ("I,Q\n1,2", "complex", [[1 + 2j]]),
-        ("# one\n1\n2\n# two\n3\n4", "blocks", [[[1], [2]], [[3], [4]]]),
     ],
 )
 def test_a_reading_is_chosen_by_the_name_that_the_refusal_gives(read, text, var, expected):
     with pytest.raises(InputError, match=f"FILE:{var} "):
         read(text)
     np.testing.assert_allclose(read(text, var), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "remark"),
+    [
+        ("1,2\n0.5,1", [[1, 2], [0.5, 1]], "may state a size"),
+        ("0,1,0.5\n1,0,0.5\n1,1,0.2", [[0, 1, 0.5], [1, 0, 0.5], [1, 1, 0.2]], "a row, a column"),
+        ("0\n1.0\n0.25", [[0], [1], [0.25]], "counts from 0"),
+        ("0,1.0,0.5\n1,0.2,2.0", [[0, 1, 0.5], [1, 0.2, 2]], "counts from 0"),
+        ("0,1.5,3.0", [[0, 1.5, 3]], "counts from 0"),
+        ("# one\n1\n2\n# two\n3\n4", [[1], [2], [3], [4]], "FILE:blocks"),
+        ("Measured channel, lab 3\n1,2,3,4", [[1, 2, 3, 4]], "Measured channel"),
+        ("Measured channel, lab 3\n1 2 3 4", [[1, 2, 3, 4]], "Measured channel"),
+        ("My gains\n1 0.5 3\n2 0.5 4", [[1, 0.5, 3], [2, 0.5, 4]], "counts from 1"),
+        ("Channel gains\n1,2\n3,4", [[1, 2], [3, 4]], "for two numbers"),
+        ("# linear gains (not dB)\n1,0.5\n0.2,2", M, "not dB"),
+        ("# converted from dB\n1,0.5\n0.2,2", M, "from dB"),
+        ("# user channels\n1 0.5\n0.2 2", M, "user channels"),
+        ("j1,j2\n1,2", [[1, 2]], "header 'j1,j2'"),
+        ("gain\nca. 2\n3", [[3]], "'ca. 2'"),
+        ("Gains\n4,1", [[4.1]], "decimal comma"),
+        ("subcarrier,gain,remark\n1,2.35,checked\n2,0.81,", [[2.35], [0.81]], "'remark' as text"),
+        ("a,site,b\n1,roof,0.5\n0.2,n/a,2", M, "'site' as text"),
+        ("note,a,b\n75 K,1,0.5\n,0.2,2\nok,3,4", [*M, [3, 4]], "'note' as text"),
+        ("1,0.5,near\n0.2,2,far", M, "column 3 as text"),
+    ],
+)
+def test_the_likely_reading_comes_with_a_warning(read, text, expected, remark):
+    with pytest.warns(UserWarning, match=remark):
+        assert read(text) == expected
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_numbers_have_no_warning(read):
+    assert read("1,0.5\n0.2,2") == M
+
+
+def test_readings_that_are_there_on_request(read):
+    assert read("# one\n1\n2\n# two\n3\n4", "blocks") == [[[1], [2]], [[3], [4]]]
+    np.testing.assert_allclose(read("10 20", "losses"), [[0.1, 0.01]])
+    with pytest.raises(InputError, match="no numeric variable 'blocks'"):
+        read("1 2\n3 4", "blocks")
+
+
+@pytest.mark.parametrize(
+    ("level", "var", "other"), [(90, "powers", "losses"), (-90, "losses", "powers")]
+)
+def test_a_loss_that_becomes_a_gain_is_remarked_on(read, level, var, other):
+    with pytest.warns(UserWarning, match=f"FILE:{other}"):
+        assert read(f"path_loss_dB\n{level}", var) == [[pytest.approx(1e9)]]
+
+
+@given(
+    seeds, st.sampled_from([" ", ", ", ";", "\t"]), st.sampled_from(["", "Channel, lab 3 of 4\n"])
+)
+def test_a_rectangle_of_numbers_is_that_matrix(tmp_path_factory, seed, delimiter, title):
+    rng, path = np.random.default_rng(seed), tmp_path_factory.mktemp("plain") / "h.txt"
+    array = rng.choice([0, 1, 2, 3, 0.5], rng.integers(1, 5, 2))
+    assume(array[0].tolist() != [*range(max(array.shape[1], 2))])  # pandas' header
+    path.write_text(title + "\n".join(delimiter.join(f"{v:g}" for v in row) for row in array))
+    assert np.array_equal(read_array(path), array)
 
 
 def test_columns_in_different_units_are_not_converted(read):

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.problems.errors import InputError
-from baselines.problems.subchannels import AverageBer
 from baselines.registry import REGISTRY
 from baselines.solving.methods import SOLVERS
 from certify._experiments.bench.timing import Section, timed
@@ -138,7 +137,7 @@ def _own_models(quick: bool) -> Iterator[_Known]:
 
     That of `AverageBer` has a quadrature in place of the Q-function, and so another optimum.
     """
-    for cls in [cls for cls in REGISTRY if cls is not AverageBer][: 1 if quick else None]:
+    for cls in [cls for cls in REGISTRY if cls.__name__ != "AverageBer"][: 1 if quick else None]:
         for case in cases(cls)[: 3 if quick else None]:
             try:
                 built = model(case.problem)

@@ -51,7 +51,7 @@ class BeamsFamily(ChannelFamily):
     options = MimoFamily.options | {
         "targets": TARGETS,
         "serving": Option(
-            "A file of 0 and 1, (user, tx): who may use which antenna.", vector=False
+            "A file of 0 and 1, (user, tx): who may use which antenna.", vector=False, axes=axes
         ),
     }
     mistakes = (conjugated, _turned, transposed, *MISREAD_ARGUMENTS)
@@ -69,8 +69,13 @@ class BeamsFamily(ChannelFamily):
         try:
             return {"factor": flat_array(problem, "x", x, self.x_shape(problem))}
         except InputError as error:
-            rows = getattr(x, "shape", ())[-2:] == problem.channels.shape[-2:]
-            raise InputError(f"{error}{' Transpose it: each beam is a column.' * rows}") from None
+            if getattr(x, "shape", ())[-2:] != problem.channels.shape[-2:]:
+                raise
+            raise InputError(
+                f"{error} The channel may be the wrong way round: if its columns are the users' h, "
+                "as in h^H w, the problem needs its conjugate transpose. Otherwise x has the beams "
+                "as rows. Transpose it: each beam is a column."
+            ) from None
 
     def present(self, problem: Beams, point: Arrays) -> Any:
         return unflatten(point["factor"], problem.batch_shape)

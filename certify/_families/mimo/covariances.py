@@ -93,6 +93,7 @@ class MimoFamily(ChannelFamily):
         "antenna_power": Option("One for all antennas, a list such as 0.1,0.4,0.5, or a file."),
         "user_power": Option("Each uplink user's budget."),
         "noise_covariance": Option("A file, in place of --noise.", vector=False),
+        "limit_matrix": SHARED["limit_matrix"]._replace(axes=(("limit",), TX, COLUMN)),
     }
     mistakes: Sequence[Mistake] = (conjugated, transposed, *MISREAD_ARGUMENTS)
     spenders: ClassVar = {"antenna_power": -1, "user_power": -3}

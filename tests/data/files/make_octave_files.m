@@ -29,3 +29,11 @@ f = @(x) x + scalar;
 save -text octave_types.txt
 save -v7 octave_types.mat H thin zero users trace note
 save -binary octave_binary.mat H
+
+% Octave misstates the length of a matrix of three or four characters, and of all around it.
+H = [1 0.5 -3; 0.25 2 4]; letters = ["ab"; "cd"]; none = struct("a", {});
+inside.letters = letters; inside.H = H; mixed = {letters, {letters}, H};
+save -v6 octave_characters_v6.mat letters inside mixed none H
+save -v7 octave_characters_v7.mat letters inside mixed none H
+save -hdf5 octave_empty_struct.h5 none H
+gzip("octave_empty_struct.h5"); delete("octave_empty_struct.h5");
