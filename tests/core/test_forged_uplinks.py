@@ -404,7 +404,7 @@ def test_an_answer_that_underflows_is_neither_zero_nor_rounded_up(kind, rigorous
     beams, rest = kind in BEAMS, {"targets": 1} if kind._targets else {"limits": ([[1]], 1)}
     sizes = np.geomspace(1e-170, 1e-140, 12) if beams else np.geomspace(5e-324, 1e-250, 12)
     for gain, noise in ((0.7, 1e-60), (0.7, 1e60)):
-        problem, x = kind([[[gain]]] * 13, noise=noise, **rest), np.append(sizes, 0)
+        problem, x = kind([[gain]], noise=[[noise]] * 13, **rest), np.append(sizes, 0)
         value = exact(x) ** (1 + beams) * (
             -1 if kind._targets else exact(gain) ** (1 + beams) / noise
         )

@@ -151,12 +151,17 @@ def test_groups_and_prices_do_not_mix():
     assert bound(flatten(honest.problem), {"partition": [forged]}) == np.inf
 
 
+def shared_networks():
+    with np.load(SHARED.parent / "networks.npz") as archive:
+        return dict(archive)
+
+
 @needs_shared
 @pytest.mark.parametrize(
     ("name", "boxes", "ratio"), [("d2d_10_0", 10_000, 1.001), ("d2d_50_0", 50_000, 2.6)]
 )
 def test_the_shared_networks(name, boxes, ratio):
-    shared = np.load(SHARED.parent / "networks.npz")
+    shared = shared_networks()
     problem, best = Interference(shared[name], noise=1, max_power=1), shared[f"{name}_best"]
     solution = quietly(problem, rtol=1e-3, max_iter=boxes)
     assert 0.995 * best <= solution.value
@@ -198,7 +203,7 @@ def test_cells_lie_on_rings_of_hexagons():
 @needs_shared
 @pytest.mark.parametrize(("name", "model"), [("d2d", DeviceToDevice), ("cell", Cellular)])
 def test_the_models_resemble_the_shared_networks(name, model):
-    shared = np.load(SHARED.parent / "networks.npz")
+    shared = shared_networks()
     theirs, ours = np.array([shared[f"{name}_14_{i}"] for i in range(3)]), model(links=14).gains(50)
     for part, decibels in ((np.eye(14) == 1, 5), (np.eye(14) == 0, 1.5)):
         assert abs(10 * np.log10(np.median(ours[:, part]) / np.median(theirs[:, part]))) < decibels
