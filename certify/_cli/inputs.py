@@ -23,6 +23,7 @@ from certify._files.axes import PRESETS, Arranged, arrange_labelled
 from certify._files.reading import explained, read_variable, split_variable
 from certify._files.text import printable
 from certify._files.units import quantities
+from certify._files.variables import Variable
 from certify._imports.name_clash import give_way
 from certify._operations.user_solvers import Solver
 
@@ -80,12 +81,21 @@ class ProblemOptions:
         return arguments
 
     def _argument(self, name: str, said: list[str] | None) -> Any:
-        vector, arrange = _argument_options()[name].vector, None
-        if name in _AXES_OPTIONS and (axes := getattr(self, _AXES_OPTIONS[name])) is not None:
+        def arrange(variable: Variable) -> Arranged | None:
+            axes = getattr(self, _AXES_OPTIONS[name])
+            if axes is None and not any(variable.labels.names):
+                return None
             self._require_argument("limits" if name == "limit_matrix" else name)
             roles = family_of(self.cls).options[name].axes
-            arrange = functools.partial(arrange_labelled, axes=axes, roles=roles)
-        return quantities(_flag(name), self.given[name], vector=vector, said=said, arrange=arrange)
+            return arrange_labelled(variable, axes, roles, _flag(_AXES_OPTIONS[name]))
+
+        return quantities(
+            _flag(name),
+            self.given[name],
+            vector=_argument_options()[name].vector,
+            said=said,
+            arrange=arrange if name in _AXES_OPTIONS else None,
+        )
 
     def _require_argument(self, name: str) -> None:
         known = list(inspect.signature(self.cls).parameters)[1:]

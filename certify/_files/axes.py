@@ -31,8 +31,9 @@ _MEANINGS = {
     "receiver": ("receiver", "rx"),
     "tx": ("tx", "transmitter"),
     "transmitter": ("transmitter", "tx"),
-    "sample": ("batch",),
-    "trial": ("batch",),
+    **dict.fromkeys(("sample", "trial", "realization", "realisation", "drop"), ("batch",)),
+    **dict.fromkeys(("freq", "frequency"), ("subcarrier",)),
+    "time": ("snapshot",),
 }
 """The axes that a word in a table's header may stand for, if it is not just that axis."""
 
@@ -59,7 +60,13 @@ def arrange_labelled(
     Without `axes`, the keys of a long table name them. A header only earns a remark.
     """
     stated = [_axis_called(word, roles) for word in variable.labels.names]
-    if axes is None and variable.labels.binding and all(stated):
+    if axes is None and variable.labels.binding and any(stated):
+        if not all(stated):
+            raise InputError(
+                f"its keys leave an axis open. Name them all, as in {option} "
+                f"{','.join(name or '?' for name in stated)} with one of "
+                f"{', '.join(role[0] for role in roles)} or batch for each question mark."
+            )
         axes = ",".join(stated)
     arranged = arrange_roles(variable.data, axes, roles, variable.matrices_only)
     remarks = list(variable.remarks)

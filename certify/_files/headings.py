@@ -20,8 +20,13 @@ INDEX = re.compile(
     re.IGNORECASE,
 )
 _AXIS = re.compile(
-    r"(?i)(?<![a-z])(user|ue|antenna|ant|rx|tx|receiver|transmitter|subcarrier|carrier|tone|sample"
-    r"|snapshot|trial|packet)s?(?![a-z])"
+    r"(?i)(?<![a-z])([rt]x(?=[ _.-]?ant)|(?:user|ue|antenna|ant|rx|tx|receiver|transmitter|tone"
+    r"|subcarrier|carrier|freq|frequency|sample|snapshot|trial|packet|time|reali[sz]ation|drop)"
+    r"(?=s?(?![a-z])))(?:[ _.-]?ant(?:enna)?)?"
+)
+_OTHER_KEY = re.compile(
+    r"Var\d|variable|level_\d"  # what melt and stack call an axis
+    r"|(?i:[rt]x[ _.-]?ant(?:enna)?s?|users|antennas|subcarriers|reali[sz]ation|drop)"
 )
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg):?", re.I)
 _PHASE = re.compile(r"(?<![a-z])(?:phase|angle|arg|deg)(?![a-z])", re.IGNORECASE)
@@ -55,6 +60,14 @@ def _is_numbered(name: str) -> bool:
 def is_corner(name: str) -> bool:
     """Whether this would stand above an index."""
     return not name or bool(INDEX.fullmatch(name))
+
+
+def keys_among(names: Sequence[str]) -> list[int]:
+    """The names that may be keys of a long table, if there are several."""
+    keys = [
+        k for k, name in enumerate(names) if INDEX.fullmatch(name) or _OTHER_KEY.fullmatch(name)
+    ]
+    return keys if len(keys) > 1 and not alike(names) else []  # MATLAB calls all columns Var1, ...
 
 
 def axis_name(names: Sequence[str], index: str = "") -> str:

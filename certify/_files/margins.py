@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from baselines.problems.errors import InputError
 from certify._files.fields import TITLE, Row
-from certify._files.headings import INDEX, alike, counts, is_corner
+from certify._files.headings import INDEX, alike, counts, is_corner, keys_among
 from certify._files.numerals import is_formula, is_label, number
 from certify._files.text import passed_over
 
@@ -32,8 +32,8 @@ class Parts(NamedTuple):
     remarks: list[str]
 
 
-def without_text_columns(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """The rows without any column of words that cannot be their labels, and remarks on those."""
+def without_text_columns(rows: list[Row]) -> tuple[list[Row], dict[str, set[str]]]:
+    """The rows without any column of words that cannot be their labels, and its words by name."""
     top = next((k for k, row in enumerate(rows) if not all(map(is_label, row.fields))), len(rows))
     body, header = rows[top:], rows[top - 1].fields if top else []
     width = max((len(row.fields) for row in body), default=0)
@@ -42,7 +42,7 @@ def without_text_columns(rows: list[Row]) -> tuple[list[Row], list[str]]:
         column = _column(body, index)
         if any(number(field) is not None for field in column):
             after_numbers = True
-        elif named and INDEX.fullmatch(header[index]) and sum(map(is_corner, header)) > 1:
+        elif named and index in keys_among(header):
             continue  # a key of a long table
         elif named and (after_numbers or not all(column)):
             in_a_series = alike(header[max(index - 1, 0) :][:2])  # then it is damaged data
@@ -54,8 +54,8 @@ def without_text_columns(rows: list[Row]) -> tuple[list[Row], list[str]]:
         row._replace(fields=[field for k, field in enumerate(row.fields) if k not in dropped])
         for row in rows[start:]
     ]
-    names = [repr(header[k][:40]) if named else k + 1 for k in dropped]
-    return rows[:start] + kept, [f"passed over the column {name} as text" for name in names]
+    words = {repr(header[k][:40]) if named else str(k + 1): {*_column(body, k)} for k in dropped}
+    return rows[:start] + kept, words
 
 
 def take_apart(rows: list[Row]) -> Parts:

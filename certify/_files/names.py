@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 
 _DECIBELS = re.compile(
-    r"(?<![A-Za-z\d])(?<!\d )(?i:db[mwi]?)(?![A-Za-z])|(?<=[A-Za-z])dB[mWi]?(?![a-z])"
+    r"(?<![A-Za-z\d])(?<!\d )(?<!\d [\[(])(?<![a-z]\.(?=db))(?i:db[mwi]?)(?![A-Za-z])"
+    r"|(?<=[A-Za-z])dB[mWi]?(?![a-z])"
 )
-_SETTING = re.compile(r"(?i)db[mwi]?[\])]?[ =:]+[+-]?\d")
+_SETTING = re.compile(r"(?i)db[mwi]?[\])]?[ =:]+(?:is )?[+-]?\d")
 _PART = r"(?i:(?<![a-z])(?:{0})(?![a-z]))|(?<=[a-z])(?:{1})(?![a-z])|^(?:{1})(?=[A-Z])|^{2}\d*$"
 _REAL = re.compile(_PART.format("re|h?real", "Re|Real", "I"))
 _IMAGINARY = re.compile(_PART.format("im|h?imag|imaginary", "Im|Imag", "Q"))

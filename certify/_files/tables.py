@@ -40,23 +40,30 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
             )
     rows, delimiter = fields.split(lines, is_csv=path.suffix.lower() == ".csv")
     as_written = var is not None and var.startswith("[")
-    rows, on_text = margins.without_text_columns(rows)
+    rows, text_columns = margins.without_text_columns(rows)
     long = None if as_written else long_tables.find(rows, var)
     body, above, header, labels, corner, remarks = margins.take_apart(long.rows if long else rows)
-    remarks += on_text + passed_over("comment", comments) + fields.check_commas(body, delimiter)
+    remarks += [f"passed over the column {name} as text" for name in text_columns]
+    remarks += passed_over("comment", comments) + fields.check_commas(body, delimiter)
     values = _values(body)
     header = header or _commented_header(comments, body, delimiter)
-    by_column = headings.sort_columns(header, values, "column")
+    by_column = headings.sort_columns([] if long else header, values, "column")
     by_row = headings.sort_columns(labels, values[:, by_column.data].T, "row")
     data = values[by_row.data][:, by_column.data]
     corner = "".join(compress(header, ~by_column.data)) or corner
     header, labels = [*compress(header, by_column.data)], [*compress(labels, by_row.data)]
 
     words = [text for _, text in comments] + [row.text for row in above]
-    doubts, readings = _other_readings(data, words, header, labels)
+    units = next((sorted(own) for own in text_columns.values() if any(map(decibels, own))), [])
+    doubts, readings = _other_readings(data, words, header, labels, units)
     unsure = by_column.doubts + by_row.doubts
     if not (header or labels or by_column.remarks):
         unsure += _bare_counting(body, remarks)
+    elif not long and _is_grid(body):
+        remarks.append(
+            "took its first two columns for data, although they may be keys of a long table, "
+            "which need names such as user and antenna"
+        )
     if as_written:
         remarks += [f"took the numbers as they stand, although {doubt}" for doubt in doubts]
         return Contents(_as_written(values, np.outer(by_row.data, by_column.data)), True, remarks)
@@ -99,6 +106,7 @@ def _commented_header(comments: list[Line], body: list[Row], delimiter: str | No
     text = dict(comments).get(body[0].line - 1, "")
     names = fields.fields_of(re.sub(r"^[#%] *(?=[^,;\t ])", "", text), delimiter)
     named = len(names) == len(body[0].fields) and all(map(is_label, names))
+    named = named and all(len(name.split()) < 4 for name in names)  # or else it is a sentence
     # "# user channels" is a title, unless the column below its first word could be an index.
     first = [row.fields[0] for row in body]
     indexes = headings.counts(first) or (len(first) > 2 and all(map(_REAL.fullmatch, first)))
@@ -108,13 +116,16 @@ def _commented_header(comments: list[Line], body: list[Row], delimiter: str | No
 
 
 def _other_readings(
-    data: Array, words: list[str], header: list[str], labels: list[str]
+    data: Array, words: list[str], header: list[str], labels: list[str], units: list[str]
 ) -> tuple[list[str], dict[str, Callable[[], Array]]]:
-    """Why the numbers are hardly meant as they stand, and the other readings by their names."""
+    """Why the numbers are hardly meant as they stand, and the other readings by their names.
+
+    `units` is what a column of text says, if it mentions dB.
+    """
     doubts: list[str] = []
     readings: dict[str, Callable[[], Array]] = {}
-    unit = next(filter(None, map(decibels, words + labels)), "")
-    uniform = all(len(set(map(decibels, names))) <= 1 for names in (header, labels))
+    unit = next(filter(None, map(decibels, words + labels + units)), "")
+    uniform = all(len(set(map(decibels, names))) <= 1 for names in (header, labels, units))
     if uniform and not np.iscomplexobj(data):
         level = data - 30 * (unit.lower() == "dbm")
         readings["powers"] = lambda: 10 ** (np.minimum(level, 3000) / 10)
@@ -179,6 +190,15 @@ def _are_triplets(body: list[Row]) -> bool:
     places = [(int(row.fields[0]), int(row.fields[1])) for row in body]
     ordered = places in (sorted(set(places)), sorted(set(places), key=lambda place: place[::-1]))
     return ordered and all("." in row.fields[2] for row in body)
+
+
+def _is_grid(body: list[Row]) -> bool:
+    """Whether the first two of several columns list every place in a matrix once."""
+    if len(body[0].fields) < 3 or not all(f.isdigit() for row in body for f in row.fields[:2]):
+        return False
+    rows, columns = ({row.fields[k] for row in body} for k in (0, 1))
+    places = {tuple(row.fields[:2]) for row in body}
+    return min(len(rows), len(columns)) > 1 and len(rows) * len(columns) == len(places) == len(body)
 
 
 def _bare_counting(body: list[Row], remarks: list[str]) -> list[str]:

@@ -48,7 +48,7 @@ def quantities(
     *,
     vector: bool = True,
     said: list[str] | None = None,
-    arrange: Callable[[Variable], Arranged] | None = None,
+    arrange: Callable[[Variable], Arranged | None] | None = None,
 ) -> Array | list[Array]:
     """One quantity, a list of them, or the array in `FILE` or `FILE:VARIABLE`.
 
@@ -59,9 +59,9 @@ def quantities(
     if os.path.isfile(path):  # noqa: PTH113 - Path raises on a list too long to be a file's name
         variable = read_variable(path, var)
         data, how = variable.data, "".join(f"; {remark}" for remark in variable.remarks)
-        if arrange is not None:
-            with explained(path):
-                arranged = arrange(variable)
+        with explained(path):
+            arranged = arrange(variable) if arrange else None
+        if arranged is not None:
             data, how = arranged.data, f" as {arranged.description}"
         if how and said is not None:
             said.append(printable(f"Read {name} from {Path(path).name}{how}."))
