@@ -25,6 +25,7 @@ from certify._cli.inputs import (
     with_problem_options,
 )
 from certify._files.units import quantity, quantity_list
+from certify._sweep.checkpoint import has_work
 from certify._sweep.executors import WorkersFailedError
 
 _DECIBELS = ("_db", "_dbm")
@@ -59,6 +60,12 @@ def sweep(
     rtol: console.Rtol = 1e-6,
     atol: console.Atol = 0.0,
     max_iter: console.MaxIter = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="The seconds for each sample.", show_default=False)
+    ] = None,
+    memory_limit: Annotated[
+        float | None, typer.Option(help="Bytes for each sample's branch and bound.  [default: 5e8]")
+    ] = None,
     confidence: Annotated[
         float, typer.Option(help="The confidence level of the interval around the mean.")
     ] = 0.95,
@@ -66,7 +73,7 @@ def sweep(
     bits: Annotated[bool, typer.Option("--bits", help="Report rates in bits.")] = False,
     jobs: Annotated[int, typer.Option(help="How many processes; -1 for all cores.")] = 1,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
-    chunk: Annotated[int, typer.Option(help="The samples in one task.")] = 250,
+    chunk: Annotated[int, typer.Option(help="The most samples in one task.")] = 250,
     checkpoint: Annotated[
         Path | None, typer.Option(help="A folder that lets the same command resume.")
     ] = None,
@@ -112,6 +119,8 @@ def sweep(
             rtol=rtol,
             atol=atol,
             max_iter=max_iter,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
             confidence=confidence,
             outage=[quantity("--outage", share) for share in names([outage])],
             bits=bits,
@@ -137,7 +146,8 @@ def _explaining_stops(checkpoint: Path | None, scheduler: str | None) -> Iterato
     try:
         yield
     except KeyboardInterrupt:
-        say(f"Interrupted. {resume}", sys.stderr)
+        in_vain = checkpoint is not None and not has_work(checkpoint)
+        say(f"Interrupted. {'Nothing was finished.' if in_vain else resume}", sys.stderr)
         raise
     except WorkersFailedError as error:
         raise InputError(f"{error} {resume}") from None

@@ -54,10 +54,13 @@ class Request:
     time_limit: float | None = None
     history: bool = False
     progress: Progress | None = None
+    memory_limit: float | None = None
 
     def rules(self) -> StopRules:
         """Validated, and with the clock started."""
-        return stop_rules(self.rtol, self.atol, self.max_iter, self.time_limit, self.history)
+        rules = stop_rules(self.rtol, self.atol, self.max_iter, self.time_limit, self.history)
+        rules.storage.limit_to(self.memory_limit)
+        return rules
 
 
 def methods(problem: programs.AnyProblem) -> list[str]:

@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 import json
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,15 @@ from certify._files.reading import PathLike, explained
 from certify._files.writing import atomically, write_text
 
 FORMAT, VERSION = "mimo-certify sweep", 1
+_NAME = re.compile(r"(chunk|part)-(\d+)-(\d+)-(\d+)\.npz")
+
+Key = tuple[int, int, int]
+"""The numbers of a grid point, a method and a sample."""
+
+
+def has_work(folder: Path) -> bool:
+    """Whether anything that was finished is saved in this folder."""
+    return any(_NAME.fullmatch(path.name) for path in folder.glob("*.npz"))
 
 
 def fingerprint(value: Any) -> str:
@@ -46,7 +57,7 @@ class Checkpoint:
                 raise InputError(
                     f"Cannot use {folder} as a checkpoint folder: {error.strerror}."
                 ) from None
-            if any(self.folder.glob("chunk-*.npz")):
+            if has_work(self.folder):
                 raise InputError(
                     f"{folder} has chunks but no settings.json, so they cannot be trusted."
                 )
@@ -60,30 +71,33 @@ class Checkpoint:
                     f"{str(found.get(name))[:200]} "
                     f"there, {str(value)[:200]} here. Use the same, or another folder."
                 )
-        self._found = {path.name for path in self.folder.glob("chunk-*.npz")}
 
-    def _path(self, key: tuple[int, int, int]) -> Path:
-        return self.folder / "chunk-{}-{}-{}.npz".format(*key)
-
-    def store(self, key: tuple[int, int, int], figures: Arrays) -> None:
-        """Keep a finished chunk."""
+    def store(self, key: Key, figures: Arrays, whole: bool) -> None:
+        """Keep a finished chunk, or a part of one."""
         named: dict[str, Any] = figures
-        with atomically(self._path(key)) as file:
+        name = "{}-{}-{}-{}.npz".format("chunk" if whole else "part", *key)
+        with atomically(self.folder / name) as file:
             np.savez_compressed(file, **named)
 
-    def load(self, key: tuple[int, int, int], count: int) -> Arrays | None:
-        """A finished chunk. One that is missing or damaged is None, and so is computed again."""
-        if self._path(key).name not in self._found:
-            return None
-        try:
-            with (
-                explained(self._path(key)) as path,
-                path.open("rb") as file,
-                np.load(file) as archive,
-            ):
-                figures: dict[str, Array] = {
-                    name: archive[name] for name in ("value", "gap", "verdict", "note")
-                }
-        except InputError:
-            return None
-        return figures if all(array.shape == (count,) for array in figures.values()) else None
+    def saved(self, shape: Key, chunk: int) -> Iterator[tuple[Key, Arrays]]:
+        """All that is finished. A damaged file is left out, and so is computed again."""
+        for path in sorted(self.folder.glob("*.npz")):
+            if not (name := _NAME.fullmatch(path.name)) or not (figures := _load(path)):
+                continue
+            key = p, m, first = int(name[2]), int(name[3]), int(name[4])
+            count, room = len(figures["value"]), min(chunk - first % chunk, shape[2] - first)
+            fits = count == room if name[1] == "chunk" else count <= room
+            if fits and p < shape[0] and m < shape[1]:
+                yield key, figures
+
+
+def _load(path: Path) -> Arrays | None:
+    try:
+        with explained(path), path.open("rb") as file, np.load(file) as archive:
+            figures: dict[str, Array] = {
+                name: archive[name] for name in ("value", "gap", "verdict", "note")
+            }
+    except InputError:
+        return None
+    shape = (figures["value"].size,)
+    return figures if all(array.shape == shape for array in figures.values()) else None

@@ -8,7 +8,7 @@ import itertools
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from baselines import registry
 from baselines.channels import Model
 from baselines.problems import validation
-from baselines.problems.base import Array, Arrays, Problem, flatten
+from baselines.problems.base import Array, Problem, flatten
 from baselines.problems.errors import InputError, TooLargeError
 from certify._families import family_of
 from certify._files.reading import PathLike, read_array
@@ -24,7 +24,8 @@ from certify._files.writing import jsonable
 from certify._operations.solve import NotCertifiedWarning, Progress, Request
 from certify._operations.user_solvers import Solver, named
 from certify._sweep import executors
-from certify._sweep.checkpoint import Checkpoint, fingerprint
+from certify._sweep.checkpoint import Checkpoint, Key, fingerprint
+from certify._sweep.collector import Collector
 from certify._sweep.result import Sweep
 from certify._sweep.tasks import Recipe, Task
 
@@ -47,6 +48,8 @@ def sweep(
     rtol: float = 1e-6,
     atol: float = 0.0,
     max_iter: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
     confidence: float = 0.95,
     outage: Sequence[float] = (0.01, 0.1),
     bits: bool = False,
@@ -74,14 +77,16 @@ def sweep(
         samples: How many channels; by default 1,000 from a model, or all of an array.
         seed: The seed of the model's samples.
         rtol, atol, max_iter: As for `solve`.
+        time_limit: The seconds for each sample. A branch and bound has 60 by default.
+        memory_limit: The bytes for each sample's branch and bound; 5e8 by default.
         confidence: The probability with which the interval around the mean covers the true mean.
         outage: The outage probabilities. For each, the table gives the value that this fraction of
             the samples is worse than.
         bits: Whether to report rates in bits. `atol` stays in nats.
         jobs: The number of processes; -1 for one on each processor core.
         scheduler: The address of a Dask scheduler, or a client, to run on instead.
-        chunk: The number of samples in one task.
-        checkpoint: A folder that keeps finished chunks, so that the same call resumes.
+        chunk: The most samples in one task.
+        checkpoint: A folder that keeps finished work, so that the same call resumes.
         progress: Called with the number of instances finished and their total.
 
     Returns:
@@ -118,7 +123,7 @@ def sweep(
     if bits and cls._unit != "nats":
         raise InputError(f"The value of {cls.__name__} is not a rate, so it has no bits.")
     unit = np.log(2) if bits else 1.0
-    request = Request(rtol, atol, max_iter)
+    request = Request(rtol, atol, max_iter, time_limit, memory_limit=memory_limit)
     request.rules()
     values = _grid(recipe, source, grid or {})
     runners = _runners(methods, functions)
@@ -146,45 +151,25 @@ def sweep(
         }
         settings |= {"samples": samples, "seed": seed, "chunk": chunk}
         settings |= jsonable({"rtol": rtol, "atol": atol, "max_iter": max_iter})
+        settings |= jsonable({"time_limit": time_limit, "memory_limit": memory_limit})
         store = Checkpoint(checkpoint, settings)
 
-    shape = (len(points), len(runners), samples)
-    collector = _Collector(shape, progress)
-    missing = []
-    for key in itertools.product(range(shape[0]), range(shape[1]), range(0, samples, chunk)):
-        if (
-            store is not None
-            and (figures := store.load(key, min(chunk, samples - key[2]))) is not None
-        ):
-            collector.add(key, figures)
-        else:
-            missing.append(key)
+    def task(key: Key, count: int) -> Task:
+        p, m, start = key
+        part = source if isinstance(source, Model) else source[start : start + count]
+        return Task(key, recipe, points[p], part, seed, count, list(runners.values())[m], request)
 
-    def tasks() -> Iterator[Task]:
-        for p, m, start in missing:
-            count = min(chunk, samples - start)
-            part = source if isinstance(source, Model) else source[start : start + count]
-            yield Task(
-                (p, m, start),
-                recipe,
-                points[p],
-                part,
-                seed,
-                count,
-                list(runners.values())[m],
-                request,
-            )
-
-    finished = (
-        executors.locally(tasks(), jobs)
-        if scheduler is None
-        else executors.on_cluster(tasks(), scheduler)
-    )
-    with contextlib.closing(finished):
-        for key, figures in finished:
-            if store is not None:
-                store.store(key, figures)
-            collector.add(key, figures)
+    collector = Collector((len(points), len(runners), samples), chunk, store, progress)
+    while missing := collector.missing():
+        tasks = itertools.starmap(task, missing)
+        finished = (
+            executors.locally(tasks, jobs)
+            if scheduler is None
+            else executors.on_cluster(tasks, scheduler)
+        )
+        with contextlib.closing(finished):
+            for key, figures in finished:
+                collector.add(key, figures)
 
     origin = (
         f"{source!r}, seed {seed}" if isinstance(source, Model) else f"{samples:,} given channels"
@@ -212,32 +197,6 @@ def sweep(
         )
         warnings.warn(message, NotCertifiedWarning, stacklevel=2)
     return result
-
-
-class _Collector:
-    """Each chunk has a place of its own, so none can be counted twice."""
-
-    def __init__(self, shape: tuple[int, int, int], progress: Progress | None) -> None:
-        self.values, self.gaps, self.codes = (
-            np.empty(shape),
-            np.empty(shape),
-            np.empty(shape, np.int8),
-        )
-        self.notes: dict[tuple[int, int, int], str] = {}
-        self.done, self.progress = 0, progress
-
-    def add(self, key: tuple[int, int, int], figures: Arrays) -> None:
-        p, m, start = key
-        place = p, m, slice(start, start + len(figures["value"]))
-        self.values[place], self.gaps[place], self.codes[place] = (
-            figures[n] for n in ("value", "gap", "verdict")
-        )
-        self.notes |= {
-            (p, m, start + i): str(note) for i, note in enumerate(figures["note"]) if note
-        }
-        self.done += len(figures["value"])
-        if self.progress is not None:
-            self.progress(self.done, self.values.size)
 
 
 def _require_size(points: int, methods: int, samples: int, chunk: int) -> None:

@@ -1,8 +1,9 @@
 """One chunk of a sweep: build its problems, run one method, and keep the per-instance figures."""
 
-import dataclasses
 import inspect
-from dataclasses import dataclass
+import math
+import time
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ from certify._results.display import tally
 
 VERDICTS = ("optimal", "suboptimal", "inconclusive", "infeasible", "error", "unattainable")
 """Checkpoints store their positions."""
+SHIFT = 5.0
+"""The seconds after which a task starts no further sample."""
+HURRIED = 20.0
+"""The time limit of a search while finished samples wait for it. A search leaves less than two
+thirds of its limit for checking its tree, so one that took under a third has not met it."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,11 @@ class Recipe:
         return family_of(self.cls)
 
     @property
+    def searches(self) -> bool:
+        """Whether a sample needs a branch and bound, whose time and memory are hard to foresee."""
+        return self.family.quick_search is not None
+
+    @property
     def keywords(self) -> list[str]:
         """The problem's keyword arguments."""
         return list(inspect.signature(self.cls).parameters)[1:]
@@ -48,7 +59,7 @@ class Recipe:
         for name, fields in self.family.sweep_sizes.items():
             if name in point and name not in own:
                 own |= dict.fromkeys(fields, point[name])
-        channels = dataclasses.replace(model, **own).draw(count, seed, first)
+        channels = replace(model, **own).draw(count, seed, first)
         several = self.family.several_matrices
         if several is not None and several != (channels.ndim == 4):
             need = "with users, one matrix for each user or carrier" if several else "without users"
@@ -87,12 +98,40 @@ class Task:
 
 
 def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
-    """The task's key, and the `value`, `gap`, `verdict` and `note` of each instance."""
+    """The task's key, and the `value`, `gap`, `verdict` and `note` of its first samples.
+
+    It comes back after `SHIFT` seconds with what it has finished, so that this can be saved.
+    """
     channels = task.source
     if isinstance(channels, Model):
         channels = task.recipe.draw(channels, task.point, task.seed, task.key[2], task.count)
+    start, step, parts = time.perf_counter(), _step(task), list[Arrays]()
+    # Finished work must not wait for a long search, so one that is cut short is done again.
+    hurried = task.recipe.searches and (task.request.time_limit or math.inf) > HURRIED
+    later = replace(task, request=replace(task.request, time_limit=HURRIED)) if hurried else task
     with threadpool_limits(1):  # workers already fill the cores, and results then agree to the bit
-        return task.key, _figures(task, channels)
+        for first in range(0, task.count, step):
+            began = time.perf_counter()
+            figures = _figures(later if parts else task, channels[first : first + step])
+            cut_short = parts and hurried and time.perf_counter() - began > HURRIED / 3
+            if cut_short and figures["verdict"][0] != VERDICTS.index("optimal"):
+                break
+            parts.append(figures)
+            if time.perf_counter() - start > SHIFT:
+                break
+    return task.key, _joined(parts)
+
+
+def _step(task: Task) -> int:
+    """How many samples to solve in one call. The samples of one call share its limits."""
+    if task.recipe.searches or task.request.time_limit is not None:
+        return 1
+    is_batched = isinstance(task.method, str) and not task.method.startswith("cvxpy")
+    return task.count if is_batched else 16
+
+
+def _joined(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _figures(task: Task, channels: Array) -> Arrays:
@@ -105,8 +144,7 @@ def _figures(task: Task, channels: Array) -> Arrays:
         return _certified(judge(problem, tried.evidence, task.request.rules()), tried.errors, None)
     except Exception as error:
         if len(channels) > 1:  # find the instances at fault, and keep the others
-            halves = [_figures(task, half) for half in np.array_split(channels, 2)]
-            return {name: np.concatenate([half[name] for half in halves]) for name in halves[0]}
+            return _joined([_figures(task, half) for half in np.array_split(channels, 2)])
         figures = (
             np.nan,
             np.inf,
