@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -73,7 +74,11 @@ def test_a_signal_leaves_no_worker_and_the_sweep_resumes(cli, victim, number, co
     wait_for(lambda: not any(map(alive, workers)))
     assert process.returncode == code
     if message:
-        assert (err.startswith(message), err.endswith(RESUME), err.count("\n")) == (True, True, 1)
+        # After a signal, joblib's own tracker process may report what it has cleaned up.
+        lines = re.sub(r".*resource_tracker.*\n(?:  warnings.warn.*\n)?", "", err).splitlines(True)
+        assert [(line.startswith(message), line.endswith(RESUME)) for line in lines] == [
+            (True, True)
+        ], err
     Path("go").touch()
     assert cli(SWEEP)[0] == 0
 
