@@ -402,3 +402,36 @@ def test_a_correction_that_underflows_still_counts(rigorous):
     rows = [*chain, [0, 0, 0, 0, 1e60, -1e100], [0, 0, 0, 0, 1, -1e30]]
     problem = program(rows, [-1, 0, 0, 0, 0], *[LINEAR] * 4, ZERO)
     assert certificate_of(problem, [1, 2e-100, 4e-200, 8e-300, 0], [0] * 5, rigorous).upper >= 0
+
+
+def test_a_ray_of_zeros_proves_nothing(rigorous):
+    problem = program([[-1, 1], [2, -1]], [7], LINEAR, LINEAR)
+    assert not certificate_of(problem, [1], [0, 0], rigorous, objective=0)._evidence.hopeless[0]
+
+
+@pytest.mark.parametrize("maximise", [False, True])
+def test_the_value_covers_every_point_within_the_spread(maximise):
+    problem = program([[0, 1, 1]], [2, -3], LINEAR, maximise=maximise)
+    point = {"x": np.array([[1.0, 1.0]]), "spread": np.array([[0.25, 0.5]])}
+    low, _, high = np.ravel(bracket.objective(problem, point))
+    assert_outward(low, mp.mpf(-1 if maximise else -3), -1, 0, 1e-13)
+    assert_outward(high, mp.mpf(3 if maximise else 1), 1, 0, 1e-13)
+
+
+@pytest.mark.parametrize(("x", "undefined"), [([1, np.nan], [False] * 2), ([1, 1], [False, True])])
+def test_one_unknown_without_a_value_leaves_the_point_without_one(x, undefined):
+    problem = program([[0, 1, 0], [0, 0, 1]], [1, 0], LINEAR, LINEAR)
+    point = {"x": np.array([x], float), "undefined": np.array([undefined])}
+    assert np.isnan(bracket.objective(problem, point | {"spread": np.zeros((1, 2))}).value)
+    if any(undefined):
+        _, violations = bracket.screen(problem, point | {"centre": np.ones((1, 2))})
+        assert violations == {"cone 1": np.inf}
+
+
+def test_a_point_outside_a_curved_cone_is_drawn_just_inside():
+    """On the unit disc, with its centre at (0.5, 0), the way from (1.01, 0) enters at (1, 0)."""
+    point = {"x": np.array([[1.01, 0]]), "centre": np.array([[0.5, 0]])}
+    own, *drawn = bracket.repair(CASES["second-order"][0], point)
+    assert np.isnan(own["x"]).all()
+    assert drawn
+    assert all(0.999 < near["x"][0, 0] < 1 for near in drawn)
