@@ -435,3 +435,75 @@ def test_a_point_outside_a_curved_cone_is_drawn_just_inside():
     assert np.isnan(own["x"]).all()
     assert drawn
     assert all(0.999 < near["x"][0, 0] < 1 for near in drawn)
+
+
+def test_a_point_is_moved_onto_its_equalities_and_the_bounds_that_it_breaks():
+    """x0 + 2 x1 = 4 and x2 = 7 leave only (3, 0.5, 7) once x1 >= 0.5 binds."""
+    problem = program([[-4, 1, 2, 0], [-7, 0, 0, 1], [-0.5, 0, 1, 0]], [0] * 3, ZERO, ZERO, LINEAR)
+    near = primal.feasible_near(problem, np.array([3.5, 0.3, 7]))
+    assert near.x == pytest.approx([3, 0.5, 7], abs=1e-13)
+    assert near.tight.all()
+
+
+def test_a_curved_cone_becomes_an_equality_only_at_its_apex():
+    problem = program(np.column_stack([np.zeros(4), np.eye(4)]), [0] * 4, ("power", 3), LINEAR)
+    assert primal.feasible_near(problem, np.array([1, 1, 1.01, 1])) is None
+    apex = primal.feasible_near(problem, np.array([0, 0, 0, 1.0]))
+    assert apex.tight.tolist() == [True, True, True, False]
+
+
+@pytest.mark.parametrize("offset", [1, -1, 1e30])
+def test_a_cost_that_the_offset_swallows_still_lowers_the_bound(offset):
+    problem = program([[1e-20, 1]], [1], LINEAR, offset=offset)
+    (bound,) = bracket.bound(problem, {"multipliers": np.ones((1, 1)), "objective": [1]})
+    assert offset - 8 * EPS * abs(offset) < bound < offset
+
+
+def test_multipliers_that_only_a_move_out_of_their_cone_mends_prove_nothing(rigorous):
+    """Minimising x0 - x1 over x >= 0 is unbounded. The second multiplier would have to be -1."""
+    problem = program([[0, 1, 0], [0, 0, 1]], [1, -1], LINEAR, LINEAR)
+    assert certificate_of(problem, [1, 1], [1, 1], rigorous).lower == -np.inf
+
+
+def test_the_longest_move_is_that_of_one_cone_and_of_no_equality():
+    problem = program(np.ones((7, 2)), [1], ZERO, ("power", 3), ("power", 3))
+    assert cones.longest_move(problem, np.array([9.0, 0, 3, 4, 1, 2, 2])) == 5
+
+
+def test_the_multiplier_of_an_equality_can_move_away_from_zero(rigorous):
+    problem = program([[-2, 1]], [3], ZERO)
+    assert -np.inf < certificate_of(problem, [2], [0], rigorous).lower <= 6
+
+
+@pytest.mark.parametrize(
+    ("cone", "point", "reach"),
+    [
+        (("power", 3), [4, 1, 1], [3, 0.75, 1]),
+        (EXP, [0, 1, 2], [np.log(2), 1, 1]),
+        (("semidefinite", 3), [1e-6, 0, 1e-6], [1e-6] * 3),
+        (LINEAR, [2], [2]),
+    ],
+)
+def test_the_error_of_each_entry_counts(cone, point, reach):
+    """An error of `reach` in any one entry takes the box to the boundary."""
+    (group,), point = program(np.ones((len(point), 2)), [1], cone)._cones, np.array([point], float)
+    for error in np.diag(reach):
+        assert cones.inside(group, point, 0.5 * error[None])[0]
+        assert not cones.inside(group, point, error[None])[0]
+
+
+def test_the_semidefinite_ellipsoid_at_the_identity_has_twice_the_volume_of_a_ball():
+    """A multiplier off the diagonal is twice the matrix's entry. A rotation changes no volume."""
+    problem, y = program(np.ones((3, 2)), [1], ("semidefinite", 3)), np.array([1, 1e-9, 1])
+    assert abs(np.linalg.det(cones.ellipsoid(problem, y, y).toarray())) == pytest.approx(2)
+
+
+def test_a_correction_is_the_same_in_several_blocks(monkeypatch):
+    rng = np.random.default_rng(4)
+    matrix, basis = sparse.csr_array(rng.normal(size=(5, 8))), sparse.eye_array(8, format="csr")
+    residual, cost = rng.uniform(0.1, 1, 5), rng.normal(size=8)
+    monkeypatch.setattr(equations, "_BLOCK", 16)
+    move = equations.correction(matrix, basis, residual, cost)
+    inverse = np.linalg.pinv(matrix.toarray()) * residual
+    assert move.sizes == pytest.approx(np.abs(inverse).sum(axis=1))
+    assert move.cost == pytest.approx(np.abs(cost @ inverse).sum())
