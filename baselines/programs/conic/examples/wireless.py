@@ -23,10 +23,10 @@ def least_power_beams(seed: int, loss: float) -> cp.Problem:
     return cp.Problem(cp.Minimize(cp.sum_squares(w)), rules)
 
 
-def multicast(seed: int, loss: float) -> cp.Problem:
-    """The semidefinite relaxation of one beam for twelve users."""
-    h = fading(np.random.default_rng(seed), 12, 6) * np.sqrt(loss)
-    (s,) = hermitians(1, 6)
+def multicast(seed: int, loss: float, users: int = 12, tx: int = 6) -> cp.Problem:
+    """The semidefinite relaxation of one beam for all users."""
+    h = fading(np.random.default_rng(seed), users, tx) * np.sqrt(loss)
+    (s,) = hermitians(1, tx)
     return cp.Problem(
         cp.Minimize(cp.real(cp.trace(s))), [s >> 0] + [received(g, s) >= 10 * loss for g in h]
     )
@@ -284,11 +284,7 @@ def antenna_sparsity(seed: int, loss: float) -> cp.Problem:
 
 
 def large_multicast(seed: int, loss: float) -> cp.Problem:
-    h = fading(np.random.default_rng(seed), 40, 24) * np.sqrt(loss)
-    (s,) = hermitians(1, 24)
-    return cp.Problem(
-        cp.Minimize(cp.real(cp.trace(s))), [s >> 0] + [received(g, s) >= 10 * loss for g in h]
-    )
+    return multicast(seed, loss, users=40, tx=24)
 
 
 def large_cell_free(seed: int, loss: float) -> cp.Problem:
