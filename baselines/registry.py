@@ -52,9 +52,9 @@ def class_named(name: str | type[Problem]) -> type[Problem]:
     raise InputError(f"Unknown problem {name!r}. Choose from: {', '.join(map(slug, REGISTRY))}.")
 
 
-def find(problem: Problem, name: str) -> Method:
-    """The method with this name."""
-    cls = problem_class(problem)
+def find(problem: Problem | type[Problem], name: str) -> Method:
+    """The method with this name, for a problem or a registered class."""
+    cls = problem if isinstance(problem, type) else problem_class(problem)
     for method in REGISTRY[cls]:
         if isinstance(name, str) and method.name == name:
             return method

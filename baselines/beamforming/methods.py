@@ -21,7 +21,7 @@ METHODS: dict[type[Problem], list[Method]] = {
     TargetBeams: [_iterative("auto", "duality", "least_power"), *_FOR_SINRS],
     MaxMinBeams: [_iterative("auto", "duality", "least_sinr"), *_FOR_SINRS],
     SumRateBeams: [
-        _iterative("auto", "branch_and_bound"),
+        _iterative("auto", "branch_and_bound", searches=True),
         _iterative("wmmse", "wmmse", borrows_bound=True),
         _iterative("zero-forcing", "rate_heuristics", "zero_forcing", borrows_bound=True),
         _iterative(

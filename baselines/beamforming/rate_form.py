@@ -65,6 +65,11 @@ def whole_box() -> BoxTree:
     return box_tree(nodes)
 
 
+def tree_dual(part: Part, trees: Array) -> Arrays:
+    """The problem's dual, from a partition for each instance."""
+    return {"partition": trees, "uplink": np.zeros((len(trees), part.problem.channels.shape[1]))}
+
+
 def solve_served(
     problem: SumRateBeams, rules: StopRules, solver: Callable[..., Proposal], *points: Arrays
 ) -> Proposal:
@@ -81,9 +86,6 @@ def solve_served(
         else:
             proposal = exact({"factor": form.channels.mT}, {}, np.zeros(size), rules)
         proposal.point = restored(part, proposal.point["factor"])
-        proposal.dual = {
-            "partition": proposal.dual.get("partition", np.full(size, whole_box())),
-            "uplink": np.zeros((size, problem.channels.shape[1])),
-        }
+        proposal.dual = tree_dual(part, np.full(size, whole_box()))
         proposals.append((part.instances, proposal))
     return gather(len(problem.channels), proposals)

@@ -40,6 +40,13 @@ class BeamForm:
     def __len__(self) -> int:
         return len(self.channels)
 
+    def among(self, users: Array) -> Self:
+        """Some of the users, in their order."""
+        if len(users) == self.demands.shape[1]:
+            return self
+        kept: Any = {n: getattr(self, n)[:, users] for n in ("channels", "demands", "allowed")}
+        return replace(self, **kept)
+
     @property
     def live(self) -> Array:
         """The budgets that are not zero. The antennas of the others are not allowed."""
@@ -147,6 +154,10 @@ class Part:
     mute: Array
     """Which of all users have a demand but cannot be reached."""
 
+    def __getitem__(self, chosen: Array) -> "Part":
+        own = self.instances[chosen]
+        return Part(self.problem, own, self.users, self.form[chosen], self.mute[chosen])
+
     def restore(self, point: Arrays, dual: Arrays) -> tuple[Arrays, Arrays]:
         """From the form's point and dual to the problem's."""
         problem, here = self.problem, self.instances
@@ -175,10 +186,7 @@ def parts(problem: Beams) -> Iterator[Part]:
     mute = (whole.demands > 0) & ~(whole.allowed & (whole.channels != 0)).any(axis=2)
     for here, users in same_pattern((whole.demands > 0) & ~mute.any(axis=1, keepdims=True)):
         form = whole if len(here) == len(whole) else whole[here]
-        if len(users) < mute.shape[1]:
-            kept: Any = {n: getattr(form, n)[:, users] for n in ("channels", "demands", "allowed")}
-            form = replace(form, **kept)
-        yield Part(problem, here, users, form, mute[here])
+        yield Part(problem, here, users, form.among(users), mute[here])
 
 
 def solve_parts(

@@ -10,7 +10,7 @@ _conic = methods_in("baselines.power_control.conic")
 
 METHODS: dict[type[Problem], list[Method]] = {
     Interference: [
-        _iterative("auto", "branch_and_bound"),
+        _iterative("auto", "branch_and_bound", searches=True),
         _iterative("outer-approximation", "outer_approximation", borrows_bound=True),
         _iterative("projection", "projection", borrows_bound=True),
         _iterative("relaxation", "outer_approximation", "relaxation", borrows_bound=True),
@@ -18,7 +18,7 @@ METHODS: dict[type[Problem], list[Method]] = {
         _iterative("on-off", "on_off", borrows_bound=True),
         _iterative("wmmse", "wmmse", borrows_bound=True),
         _iterative("fplinq", "fplinq", borrows_bound=True),
-        _conic("cvxpy", "branch_and_bound"),
+        _conic("cvxpy", "branch_and_bound", searches=True),
         _conic(
             "cvxpy-max-min-sir",
             "geometric",

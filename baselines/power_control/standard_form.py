@@ -8,7 +8,6 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.interference import Interference
-from baselines.problems.partition import BoxTree
 from baselines.solving.linalg import ratio
 from baselines.solving.results import Proposal, gather
 from baselines.solving.stopping import Stop
@@ -124,23 +123,24 @@ class Network:
         return self.blame(self.weights * own / (heard * (heard + own))), heard
 
     def joint(self) -> Links:
-        """All tones of one instance together."""
-        tones, links = self.signal.shape
-        cross = np.einsum("tlj,ts->tlsj", self.cross, np.eye(tones)) + (
+        """All tones together. The leading axes stay."""
+        *batch, tones, links = self.signal.shape
+        cross = np.einsum("...tlj,ts->...tlsj", self.cross, np.eye(tones)) + (
             0 if self.leak is None else self.leak
         )
-        size, weights = tones * links, np.tile(self.weights[0], tones)
+        size = tones * links
         return Links(
-            self.signal.ravel(),
-            cross.reshape(size, size),
-            weights,
+            self.signal.reshape(*batch, size),
+            cross.reshape(*batch, size, size),
+            np.tile(self.weights[..., 0, :], tones),
             np.tile(self.rows, tones),
-            np.zeros(size),
+            np.zeros((*batch, size)),
         )
 
-    def tone(self, tone: int, price: Array) -> Links:
-        """One tone of one instance, with a price in place of the rows."""
-        return Links(self.signal[tone], self.cross[tone], self.weights[0], self.rows[:0], price)
+    def tones(self, price: Array) -> Links:
+        """The tones of one instance as a batch, with a price in place of the rows."""
+        weights, price, _ = np.broadcast_arrays(self.weights, price, self.signal)
+        return Links(self.signal, self.cross, weights, self.cross[:, :0], price)
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,6 @@ class Result:
     status: str
     stop: Stop = Stop.CONVERGED
     iterations: int = 0
-    partition: BoxTree | None = None
     history: dict[str, Array] | None = None
     solver_seconds: float = 0.0
 
@@ -160,13 +159,13 @@ class Result:
 def solve_networks(
     problem: Interference, finished: Callable[[int], None], solver: Callable[[Network], Result]
 ) -> Proposal:
-    """Solve the instances one by one."""
+    """Solve the instances one by one, by a method that leaves no partition."""
     networks, parts = Network.of(problem), []
     for i in range(len(problem.gains)):
         result = solver(networks[i])
         proposal = Proposal(
             {"powers": result.shares.reshape(networks.signal[i : i + 1].shape) * networks.caps[i]},
-            {"partition": np.array([result.partition], object)},
+            {"partition": np.array([None])},
             np.array([result.iterations]),
             np.array([result.stop.value]),
             np.array([result.status]),
@@ -180,7 +179,7 @@ def solve_networks(
 
 
 def on_live_links(network: Network, solver: Callable[[Links], Result]) -> Result:
-    """Run a method that needs every link to have a signal and a weight. It leaves no partition."""
+    """Run a method that needs every link to have a signal and a weight."""
     links = network.joint()
     live = np.flatnonzero((links.signal > 0) & (links.weights > 0))
     shares = np.zeros(len(links))

@@ -21,6 +21,7 @@ STORED_TYPES = {
     "groups": "<i4",
 }
 """How a saved certificate holds each array of a tree."""
+_REAL_TYPES = {name: np.dtype(kind) for name, kind in STORED_TYPES.items() if "f" in kind}
 
 
 class _AsStored:
@@ -31,11 +32,15 @@ class _AsStored:
     """
 
     def __post_init__(self) -> None:
-        for name, array in vars(self).items():
-            real = np.dtype(STORED_TYPES[name]).kind == "f"
-            if real and isinstance(array, np.ndarray) and array.dtype.kind in "fiu":
+        for name, stored in _REAL_TYPES.items():
+            array = vars(self).get(name)
+            if (
+                isinstance(array, np.ndarray)
+                and array.dtype != stored
+                and array.dtype.kind in "fiu"
+            ):
                 with np.errstate(over="ignore"):
-                    vars(self)[name] = array.astype(STORED_TYPES[name], copy=False)
+                    vars(self)[name] = array.astype(stored)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,6 +106,11 @@ class BoxTree(_AsStored):
     """Empty unless there is one tree for each tone."""
     groups: Array = field(default_factory=lambda: np.zeros((0, 0), np.int32))
     """Empty, or the powers in each tree: (trees, powers), filled up with -1."""
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of its arrays."""
+        return sum([array.nbytes for array in vars(self).values()])
 
     def __repr__(self) -> str:
         groups = f", {len(self.groups)} groups" if np.size(self.groups) else ""

@@ -33,6 +33,9 @@ class Method:
     """Whether it has no dual that the trusted core could check, so that `auto` must supply one."""
     takes_hint: bool = False
     """Whether its dual can be much worse than its point, so that `auto` may offer a better one."""
+    searches: bool = False
+    """Whether it is a branch and bound. That takes a batch whole, to share the limits, and gives
+    every dual to `StopRules.proposed`."""
     forms: Mapping[str, str] = field(default_factory=dict)
     """The CVXPY models that it solves: for each name, MODULE:FUNCTION within its package. That
     takes a flat problem of one instance, `precondition` and any arguments of the form."""

@@ -3,12 +3,13 @@
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from baselines.problems import validation
+from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import InputError
 
 
@@ -44,36 +45,8 @@ class Stop(StrEnum):
 
 INTERRUPT = threading.Event()
 """While this is set, every deadline has passed. The command line sets it on Ctrl-C."""
-
-
-@dataclass
-class Storage:
-    """The search trees of one call, which are kept until the trusted core has replayed them."""
-
-    limit: float = 5e8
-    """The bytes that they may take in all."""
-    taken: float = 0.0
-    replay_seconds: float = 0.0
-    """The time that is set aside to replay those that are finished."""
-
-    def limit_to(self, memory_limit: float | None) -> None:
-        """Take a user's limit, if there is one."""
-        if memory_limit is not None:
-            limit = validation.amounts("memory_limit", memory_limit)
-            if limit.ndim or limit < 1e4:
-                raise InputError(
-                    f"memory_limit must be one number of bytes, such as 2e9; got {memory_limit!r}."
-                )
-            self.limit = float(limit)
-
-    def offer(self) -> float:
-        """What the next tree may take: half, so that later ones have some too."""
-        return max((self.limit - self.taken) / 2, 1e4)
-
-    def take(self, size: float, replay_seconds: float) -> None:
-        """Count a finished tree."""
-        self.taken += size
-        self.replay_seconds += replay_seconds
+DEFAULT_SECONDS = 60.0
+"""The time of a global search for one instance, unless the user sets a limit."""
 
 
 @dataclass(frozen=True)
@@ -88,23 +61,34 @@ class StopRules:
     history: bool = False
     finished: Callable[[int], None] = lambda _: None
     """Called with the number of instances that have just been finished."""
-    storage: Storage = field(default_factory=Storage)
+    memory_limit: float = 5e8
+    """The bytes that the search trees of one call may take."""
+    proposed: Callable[[Array, Arrays], None] = lambda _instances, _dual: None
+    """Called by a search with the duals of finished instances, to be judged while it goes on."""
     narrowed: Callable[[float, float], None] = lambda _value, _bound: None
     """Called by a long search with its best value and its bound so far."""
 
     @property
     def seconds_left(self) -> float:
-        """The time until the deadline, less what is set aside."""
+        """The time until the deadline."""
         if INTERRUPT.is_set():
             return 0.0
-        if self.deadline is None:
-            return np.inf
-        return self.deadline - time.perf_counter() - self.storage.replay_seconds
+        return np.inf if self.deadline is None else self.deadline - time.perf_counter()
 
     def within(self, seconds: float) -> "StopRules":
         """These rules, with `seconds` from now if they have no deadline."""
-        own = time.perf_counter() + self.storage.replay_seconds + seconds
-        return replace(self, deadline=self.deadline or own)
+        return replace(self, deadline=self.deadline or time.perf_counter() + seconds)
+
+    def with_memory(self, memory_limit: float | None) -> "StopRules":
+        """These rules, with a user's limit on memory if there is one."""
+        if memory_limit is None:
+            return self
+        limit = validation.amounts("memory_limit", memory_limit)
+        if limit.ndim or limit < 1e4:
+            raise InputError(
+                f"memory_limit must be one number of bytes, such as 2e9; got {memory_limit!r}."
+            )
+        return replace(self, memory_limit=float(limit))
 
     def inner(self, rtol: float, atol: float = 0.0) -> "StopRules":
         """Rules for a subproblem: the same deadline, and nothing to report."""

@@ -1,26 +1,26 @@
-"""Branch and bound from coarse to fine, whatever it is that bounds a box.
+"""Branch and bound from coarse to fine, on many trees at once, whatever it is that bounds a box.
 
-The boxes with the highest bounds are split first, and no box's bound is above its parent's. So the
-tree is a partition for the trusted core after every step, and its bound only falls. Arrays of boxes
-have the shape (2, variables, boxes): the lower corners, then the upper ones.
+In each tree, the boxes with the highest bounds are split first, and no box's bound is above its
+parent's. So a tree is a partition for the trusted core after every step, and its bound only falls.
+Arrays of boxes have the shape (2, variables, boxes): the lower corners, then the upper ones. A
+box's owner is the number of its tree.
 """
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.problems.base import Array, Arrays
+from baselines.problems.base import Array
 from baselines.problems.partition import STEPS, BoxTree
-from baselines.solving.results import HISTORY
-from baselines.solving.stopping import Stop, StopRules
+from baselines.solving.stopping import StopRules
 
-DEFAULT_SECONDS = 60.0
-"""The time for one instance, unless the user sets a limit."""
 MOST_LEVELS = 3
 """How many splits in a row a bounder may plan for a box."""
+_MOST_BATCHES = 16
+"""Of boxes, in one step."""
 _NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
 
 
@@ -37,7 +37,14 @@ def box_tree(nodes: Array, **rest: Array) -> BoxTree:
     return BoxTree(**{name: nodes[name] for name in _NODE_FIELDS}, **rest)
 
 
-def goal(value: float, rules: StopRules) -> float:
+def pruned(tree: BoxTree, share: float) -> BoxTree:
+    """The tree as it was when it had about this share of its nodes."""
+    size = tree.child[tree.child >= share * len(tree.child)].min(initial=len(tree.child))
+    fields = {name: getattr(tree, name)[:size] for name in _NODE_FIELDS}
+    return replace(tree, **fields | {"child": np.where(tree.child < size, tree.child, -1)[:size]})
+
+
+def goal(value: Array, rules: StopRules) -> Array:
     """The bound at which a box needs no more search, with room for the core's rounding."""
     return value + 0.98 * (rules.atol + max(rules.rtol, 1e-12) * abs(value))
 
@@ -47,10 +54,10 @@ class Assessment(NamedTuple):
 
     nodes: Array
     """A `node_table` of leaves."""
-    settled: float
-    """A bound on all that needs no more search."""
+    settled: Array
+    """For each box, a bound on the part of it that needs no more search."""
     open: Array
-    """The index of the boxes that do. The other fields are for these alone."""
+    """The index of the boxes that do need more. The other fields are for these alone."""
     bound: Array
     boxes: Array
     guess: Array
@@ -60,48 +67,63 @@ class Assessment(NamedTuple):
     costs as much as one of many, so there it pays to plan more than one level."""
 
 
-class Bounder(Protocol):
-    """A problem's part in the search. It keeps the best point that it meets."""
+class Bounder(ABC):
+    """A problem's part in the search. For each tree, it keeps the best point that it meets."""
 
-    value: float
-    """The objective at that point."""
     best: Array
+    """Those points: (variables, trees)."""
+    value: Array
+    """The objective at them."""
     corner: Array
-    """The root is the box from 0 to this."""
+    """A root is the box from 0 to this: (variables, trees)."""
     batch: int
     """How many boxes to assess at once."""
-    replay_share: float
+    free_boxes = 0
+    """How many boxes take hardly longer than one."""
+    replay_share = 0.0
     """The time that the trusted core takes over a box, as a share of the search's."""
 
-    def assess(self, boxes: Array, guess: Array, inherited: Array, rules: StopRules) -> Assessment:
-        """Bound the boxes, by `inherited` at most, and leave open those above the `goal`."""
+    @abstractmethod
+    def assess(
+        self, owners: Array, boxes: Array, guess: Array, inherited: Array, rules: StopRules
+    ) -> Assessment:
+        """Bound the boxes, by `inherited` at most, and leave open those above their `goal`."""
 
-    def explore(self, boxes: int) -> None:
-        """Look for a better point, with an effort that suits a tree of this size."""
+    def explore(self, trees: Array, boxes: Array) -> None:  # noqa: B027
+        """Look for better points, with an effort that suits trees of these sizes."""
 
+    def keep(self, owners: Array, points: Array, values: Array) -> None:
+        """Keep each of these points, of shape (variables, points), if it is its tree's best yet."""
+        if len(better := np.flatnonzero(values > self.value[owners])):
+            np.maximum.at(self.value, owners[better], values[better])
+            better = better[values[better] == self.value[owners[better]]]
+            self.best[:, owners[better]] = points[:, better]
 
-class Search(Protocol):
-    """Something that narrows a bracket step by step."""
-
-    def step(self) -> None:
-        """Do a fraction of a second's work."""
-
-    def status(self) -> "Status":
-        """Where it stands."""
+    def levels(self, open_boxes: int) -> int:
+        """How many splits in a row to plan for each of this many boxes."""
+        return min(max((self.free_boxes // (open_boxes + 1)).bit_length() - 1, 1), MOST_LEVELS)
 
 
 class Status(NamedTuple):
-    """A search's own account."""
+    """A search's own account of each of its trees or instances."""
 
-    value: float
-    upper: float
-    closed: bool
-    boxes: int
-    memory: int
+    value: Array
+    upper: Array
+    closed: Array
+    boxes: Array
+    memory: Array
     """The bytes that it holds."""
-    kept: int
-    """The bytes of its partition."""
-    replay_seconds: float
+    replay_seconds: Array
+
+    def total(self) -> "Status":
+        """The status of one instance whose trees are independent parts, so that bounds add up."""
+        sums = Status(*(figures.sum(keepdims=True) for figures in self))
+        return sums._replace(closed=np.array([self.closed.all()]))
+
+    def widest(self) -> Array:
+        """The open trees that add most to the gap of their total."""
+        gaps = np.where(self.closed, 0, self.upper - self.value)
+        return ~self.closed & ~(gaps < gaps.max() / 2)
 
 
 class _Table:
@@ -133,12 +155,13 @@ def _raw(records: Array) -> Array:
     return records.view((np.void, records.itemsize))
 
 
-class Tree:
-    """The search of one box."""
+class Forest:
+    """The searches of the bounder's trees, whose boxes are bounded together."""
 
     def __init__(self, bounder: Bounder, rules: StopRules) -> None:
-        self.bounder, self.rules, size = bounder, rules, len(bounder.corner)
-        self._waiting = np.dtype(
+        self.bounder, self.rules = bounder, rules
+        size, trees = bounder.corner.shape
+        self._open_box = np.dtype(
             [
                 ("box", "f8", (2, size)),
                 ("guess", "f4", (size,)),
@@ -147,39 +170,79 @@ class Tree:
                 ("splits", "u2", (MOST_LEVELS, 2)),
             ]
         )
-        self._settled, self._seconds = -np.inf, 0.0
-        root = np.array([0 * bounder.corner, bounder.corner], float)[..., None]
-        tables = self._assess(0, root, bounder.best[:, None], np.array([np.inf]))
-        self._nodes, self._open, self._bounds = map(_Table, tables)
-        self._highest = float(self._bounds.rows.max(initial=-np.inf))
+        self._boxes, self._seconds = np.ones(trees, int), np.zeros(trees)
+        self._settled = np.full(trees, -np.inf)
+        owners, start = np.arange(trees, dtype=np.min_scalar_type(trees)), time.perf_counter()
+        roots = np.array([0 * bounder.corner, bounder.corner], float)
+        found = bounder.assess(owners, roots, bounder.best, np.full(trees, np.inf), rules)
+        self._nodes, self._node_owners = _Table(found.nodes), _Table(owners)
+        self._open, self._bounds, self._owners = map(_Table, self._left_open(0, owners, found))
+        self._seconds += (time.perf_counter() - start) / trees
+        self._take_stock()
 
-    def _assess(self, first: int, boxes: Array, guess: Array, inherited: Array) -> list[Array]:
-        found = self.bounder.assess(boxes, guess, inherited, self.rules)
-        self._settled = max(self._settled, found.settled)
-        waiting = np.empty(len(found.open), self._waiting)
-        waiting["node"], waiting["guess"] = first + found.open, found.guess.T
-        waiting["box"], waiting["levels"] = found.boxes.transpose(2, 0, 1), len(found.splits)
-        waiting["splits"][:, : len(found.splits)] = found.splits.transpose(2, 0, 1)
-        return [found.nodes, waiting, found.bound]
+    def _left_open(self, first: int, owners: Array, found: Assessment) -> list[Array]:
+        """The open boxes, their bounds and their owners, of the nodes from number `first` on."""
+        np.maximum.at(self._settled, owners, found.settled)
+        boxes = np.empty(len(found.open), self._open_box)
+        boxes["node"], boxes["guess"] = first + found.open, found.guess.T
+        boxes["box"], boxes["levels"] = found.boxes.transpose(2, 0, 1), len(found.splits)
+        boxes["splits"][:, : len(found.splits)] = found.splits.transpose(2, 0, 1)
+        return [boxes, found.bound, owners[found.open]]
 
-    def step(self) -> None:
-        """Split the open boxes with the highest bounds."""
-        self.bounder.explore(len(self._nodes.rows))
-        start, bounds, pairs = time.perf_counter(), self._bounds.rows, -(-self.bounder.batch // 2)
+    def _take_stock(self) -> None:
+        """Count each tree's open boxes, and find their highest bound."""
+        owners, bounds = self._owners.rows, self._bounds.rows
+        if (trees := len(self._boxes)) == 1:  # much faster, where there are millions
+            self._waiting = np.array([len(bounds)])
+            self._highest = bounds.max(initial=-np.inf, keepdims=True)
+        else:
+            self._waiting = np.bincount(owners, minlength=trees)
+            self._highest = np.full(trees, -np.inf)
+            np.maximum.at(self._highest, owners, bounds)
+
+    def step(self, going: Array) -> None:
+        """Split the highest open boxes of those `going` trees that are the smallest so far."""
+        pairs = -(-self.bounder.batch // 2)
         # Choosing takes a pass over all open boxes, so where they are many it serves more batches.
-        count = pairs * min(1 + len(bounds) // (32 * pairs), 16)
-        chosen = np.flatnonzero(bounds > goal(self.bounder.value, self.rules))
-        if len(chosen) > count:
-            chosen = chosen[np.argpartition(bounds[chosen], -count)[-count:]]
-        parents, bounds = self._open.pop(chosen), self._bounds.pop(chosen)
-        for first in range(0, len(chosen), pairs):
-            self._split(parents[first : first + pairs], bounds[first : first + pairs])
-        self._highest = float(self._bounds.rows.max(initial=-np.inf))
-        self._seconds += time.perf_counter() - start
+        quotas = pairs * np.minimum(1 + self._waiting // (32 * pairs), _MOST_BATCHES)
+        trees = np.flatnonzero(going)
+        trees = trees[np.argsort(self._boxes[trees], kind="stable")]
+        trees = trees[np.minimum(self._waiting, quotas)[trees].cumsum() <= _MOST_BATCHES * pairs]
+        self.bounder.explore(trees, self._boxes[trees])
 
-    def _split(self, parents: Array, bounds: Array) -> None:
+        start, before = time.perf_counter(), self._boxes.copy()
+        chosen = self._highest_boxes(trees, quotas)
+        tables = self._open, self._bounds, self._owners
+        parents, bounds, owners = (table.pop(chosen) for table in tables)
+        for first in range(0, len(chosen), pairs):
+            batch = slice(first, first + pairs)
+            self._split(parents[batch], bounds[batch], owners[batch])
+        self._take_stock()
+        added = self._boxes - before
+        self._seconds += (time.perf_counter() - start) * added / max(added.sum(), 1)
+
+    def _highest_boxes(self, trees: Array, quotas: Array) -> Array:
+        """Up to its quota of each tree's boxes that are above its goal, tree after tree."""
+        owners, bounds = self._owners.rows, self._bounds.rows
+        goals = np.full(len(quotas), np.inf)
+        goals[trees] = goal(self.bounder.value[trees], self.rules)
+        if len(goals) == 1:
+            chosen = np.flatnonzero(bounds > goals)
+            counts = np.array([len(chosen)])
+        else:
+            chosen = np.flatnonzero(bounds > goals[owners])
+            chosen = chosen[np.argsort(owners[chosen], kind="stable")]
+            counts = np.bincount(owners[chosen], minlength=len(quotas))
+        ends, wanted = counts.cumsum(), np.ones(len(chosen), bool)
+        for tree in np.flatnonzero(counts > quotas):
+            own, spare = slice(ends[tree] - counts[tree], ends[tree]), counts[tree] - quotas[tree]
+            wanted[own] = False
+            wanted[own][np.argpartition(bounds[chosen[own]], spare)[spare:]] = True
+        return chosen[wanted]
+
+    def _split(self, parents: Array, bounds: Array, owners: Array) -> None:
         numbers, boxes, copies = parents["node"], parents["box"].transpose(1, 2, 0), 1
-        first = len(self._nodes.rows)
+        first = oldest = len(self._nodes.rows)
         for level in range(parents["levels"].min()):
             if level:  # these nodes are only split
                 self._nodes.extend(np.zeros(len(numbers), self._nodes.rows.dtype))
@@ -189,99 +252,64 @@ class Tree:
             nodes["child"][numbers] = first + 2 * each
             nodes["axis"][numbers], nodes["cut"][numbers] = axis, cut
             low, high = boxes[:, axis, each]
-            boxes, copies = boxes.repeat(2, axis=2), 2 * copies
+            boxes, copies, owners = boxes.repeat(2, axis=2), 2 * copies, owners.repeat(2)
             middle = np.minimum(low + (high - low) * (cut / STEPS), high)
             boxes[1, axis, 2 * each] = boxes[0, axis, 2 * each + 1] = middle
             numbers = np.arange(first, first + 2 * len(each))
-        guess = parents["guess"].T.repeat(copies, axis=1)
-        found = self._assess(first, boxes, guess, bounds.repeat(copies))
-        for table, more in zip((self._nodes, self._open, self._bounds), found, strict=True):
+            self._node_owners.extend(owners)
+        self._boxes += np.bincount(self._node_owners.rows[oldest:], minlength=len(self._boxes))
+        guess, inherited = parents["guess"].T.repeat(copies, axis=1), bounds.repeat(copies)
+        found = self.bounder.assess(owners.astype(int), boxes, guess, inherited, self.rules)
+        self._nodes.extend(found.nodes)
+        tables = self._open, self._bounds, self._owners
+        for table, more in zip(tables, self._left_open(first, owners, found), strict=True):
             table.extend(more)
 
     def status(self) -> Status:
-        """Where it stands."""
-        value, nodes = self.bounder.value, self._nodes.rows
+        """Where each tree stands."""
+        value = self.bounder.value.copy()
         return Status(
             value,
-            max(self._settled, self._highest),
-            not self._highest > goal(value, self.rules),
-            len(nodes),
-            nodes.nbytes + self._open.rows.nbytes + self._bounds.rows.nbytes,
-            nodes.nbytes,
+            np.maximum(self._settled, self._highest),
+            ~(self._highest > goal(value, self.rules)),
+            self._boxes.copy(),
+            self._boxes * self._nodes.rows.itemsize + self._waiting * (self._open_box.itemsize + 8),
             self._seconds * self.bounder.replay_share,
         )
 
-    def partition(self) -> BoxTree:
-        """The tree as it stands, for when the search is over."""
-        return box_tree(self._nodes.rows)
-
-
-class Forest:
-    """The searches of independent parts, whose bounds add up."""
-
-    def __init__(self, trees: Sequence[Tree]) -> None:
-        self.trees = trees
-        self._figures = np.array([tree.status() for tree in trees], float)
-
-    def step(self) -> None:
-        """Refine the tree with the widest gap."""
-        value, upper, closed = self._figures.T[:3]
-        widest = int(np.where(closed, -np.inf, upper - value).argmax())
-        self.trees[widest].step()
-        self._figures[widest] = self.trees[widest].status()
-
-    def status(self) -> Status:
-        """The sums over the trees."""
-        value, upper, closed, boxes, memory, kept, seconds = self._figures.sum(axis=0).tolist()
-        all_closed = closed == len(self.trees)
-        return Status(value, upper, all_closed, int(boxes), int(memory), int(kept), seconds)
-
     def partition(self, **rest: Array) -> BoxTree:
-        """All the roots first, then each tree's other nodes."""
-        tables = [tree._nodes.rows for tree in self.trees]
-        nodes = np.concatenate([table[:1] for table in tables] + [table[1:] for table in tables])
-        others = np.array([len(table) - 1 for table in tables])
-        shift = len(tables) - 1 + np.cumsum(others) - others
-        nodes["child"] += np.append(shift, shift.repeat(others)) * (nodes["child"] >= 0)
-        return box_tree(nodes, **rest)
+        """All the trees as one partition, for when the search is over."""
+        return box_tree(self._nodes.rows, **rest)
 
+    def uproot(self, trees: Array) -> list[BoxTree]:
+        """Take these trees out, each as a partition of its own. `trees` is in rising order."""
+        if len(self._boxes) == 1:
+            self._open = _Table(self._open.rows[:0].copy())
+            return [self.partition()]
+        staying = np.ones(len(self._boxes), bool)
+        staying[trees] = False
+        np.maximum(self._settled, np.where(staying, -np.inf, self._highest), out=self._settled)
+        dropped = np.flatnonzero(~staying[self._owners.rows])
+        for table in (self._open, self._bounds, self._owners):
+            table.pop(dropped)
 
-@dataclass
-class Course:
-    """How an instance's bracket has closed, for the history and the progress bar."""
-
-    rules: StopRules
-    value: float = -np.inf
-    upper: float = np.inf
-    _steps: list[tuple[float, float, float]] = field(default_factory=list)
-
-    def note(self, value: float, upper: float) -> None:
-        """Take in a value that is attained and a bound."""
-        self.value, self.upper = max(self.value, value), min(self.upper, upper)
-        self.rules.narrowed(self.value, self.upper)
-        if self.rules.history:
-            self._steps.append((self.value, self.upper, self.value))
-
-    def history(self) -> Arrays:
-        """For a batch of this one instance; empty unless it was asked for."""
-        columns: Any = np.array(self._steps).T[:, None] if self._steps else ()
-        return dict(zip(HISTORY, columns, strict=False))
-
-
-def refine(search: Search, rules: StopRules, note: Callable[[float, float], None]) -> Stop:
-    """Step until the search closes or meets a limit. It stops in time for its replay.
-
-    No step depends on the limits, so a longer run passes through every state of a shorter one.
-    """
-    while True:
-        status = search.status()
-        note(status.value, status.upper)
-        if status.closed:
-            return Stop.CONVERGED
-        if rules.seconds_left <= status.replay_seconds:
-            return Stop.TIME_LIMIT
-        if status.boxes >= (rules.max_iter or np.inf):
-            return Stop.MAX_ITER
-        if status.memory > rules.storage.offer():
-            return Stop.MEMORY_LIMIT
-        search.step()
+        # Each node gets a new number: within its own tree, or among the nodes that stay.
+        owners, sizes = self._node_owners.rows, self._boxes[trees]
+        stays, leaves = np.flatnonzero(staying[owners]), np.flatnonzero(~staying[owners])
+        leaves, ends = leaves[np.argsort(owners[leaves], kind="stable")], sizes.cumsum()
+        number = np.full(len(owners) + 1, -1, np.int32)  # the last is for a leaf's child, -1
+        number[stays] = np.arange(len(stays))
+        number[leaves] = np.arange(len(leaves)) - (ends - sizes).repeat(sizes)
+        nodes = self._nodes.rows
+        nodes["child"], self._open.rows["node"] = (
+            number[nodes["child"]],
+            number[self._open.rows["node"]],
+        )
+        self._nodes, self._node_owners = _Table(nodes.take(stays)), _Table(owners[stays])
+        self._take_stock()
+        nodes = nodes.take(leaves)
+        fields = [nodes[name] for name in _NODE_FIELDS]
+        return [
+            BoxTree(*(field[end - size : end] for field in fields))
+            for size, end in zip(sizes.tolist(), ends.tolist(), strict=True)
+        ]

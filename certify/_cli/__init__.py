@@ -10,6 +10,7 @@ from certify import __version__
 from certify._cli import conformance, console, experiments, solving, sweeping, verifying
 from certify._cli.delivery import say
 from certify._files.text import printable
+from certify._operations.processes import WorkersFailedError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -57,7 +58,7 @@ def main() -> None:
     """Run the command line."""
     try:
         app(prog_name="certify")
-    except (InputError, MemoryError) as error:
+    except (InputError, MemoryError, WorkersFailedError) as error:
         lines = f"Error: {str(error) or 'out of memory.'}".split("\n")
         say("\n".join(map(printable, lines)), sys.stderr)
         sys.exit(2)

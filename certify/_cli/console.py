@@ -17,7 +17,8 @@ from certify._cli.delivery import Saving, deliver, say
 from certify._cli.signals import unwinding_on_sigterm
 from certify._files.reading import split_variable
 from certify._files.writing import require_writable
-from certify._operations.solve import NotCertifiedWarning, Progress
+from certify._operations.parallel import Progress
+from certify._operations.solve import NotCertifiedWarning
 from certify._reports.drawing import IMAGE_FORMATS, save_plot
 from certify._results.saving import FORMATS, save
 
@@ -45,6 +46,7 @@ SavedCertificate = Annotated[
 ]
 Rtol = Annotated[float, typer.Option(help="Optimal means gap <= atol + rtol * |optimum|.")]
 Atol = Annotated[float, typer.Option(help="In the unit of the value: nats for a rate.")]
+Jobs = Annotated[int, typer.Option(help="How many processes share the work; -1 for all cores.")]
 MaxIter = Annotated[int | None, typer.Option(help="The most iterations for an instance.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for a method.")]
 

@@ -151,6 +151,7 @@ def solve(
     memory_limit: Annotated[
         float | None, typer.Option(help="Bytes for a branch and bound.  [default: 5e8]")
     ] = None,
+    jobs: console.Jobs = 1,
     output: console.Output = None,
     certificate: console.SavedCertificate = None,
     plot: console.Plot = None,
@@ -184,6 +185,7 @@ def solve(
             time_limit,
             history=plot is not None,
             progress=progress,
+            jobs=jobs,
             **own,
         )
     data = [(certificate, solution.certificate.save)]
@@ -241,6 +243,7 @@ def check(
     rtol: console.Rtol = 1e-6,
     atol: console.Atol = 0.0,
     time_limit: console.TimeLimit = None,
+    jobs: console.Jobs = 1,
     output: console.Output = None,
     certificate: console.SavedCertificate = None,
     as_json: console.Json = False,
@@ -257,7 +260,14 @@ def check(
     with stopping_on_interrupt(), working("Checking") as progress:
         try:
             result = certify.check(
-                problem, arranged.data, rtol, atol, time_limit=time_limit, progress=progress, **how
+                problem,
+                arranged.data,
+                rtol,
+                atol,
+                time_limit=time_limit,
+                progress=progress,
+                jobs=jobs,
+                **how,
             )
         except InputError as error:
             remedy = "--candidate-axes names other axes."

@@ -25,8 +25,8 @@ from certify._cli.inputs import (
     with_problem_options,
 )
 from certify._files.units import quantity, quantity_list
+from certify._operations.processes import WorkersFailedError
 from certify._sweep.checkpoint import has_work
-from certify._sweep.executors import WorkersFailedError
 
 _DECIBELS = ("_db", "_dbm")
 
@@ -71,7 +71,7 @@ def sweep(
     ] = 0.95,
     outage: Annotated[str, typer.Option(help="The outage probabilities.")] = "0.01,0.1",
     bits: Annotated[bool, typer.Option("--bits", help="Report rates in bits.")] = False,
-    jobs: Annotated[int, typer.Option(help="How many processes; -1 for all cores.")] = 1,
+    jobs: console.Jobs = 1,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
     chunk: Annotated[int, typer.Option(help="The most samples in one task.")] = 250,
     checkpoint: Annotated[

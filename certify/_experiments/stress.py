@@ -12,7 +12,8 @@ from baselines.problems.errors import InputError
 from baselines.problems.validation import whole_number
 from certify._families.beamforming import hard_problems as beamforming
 from certify._families.power_control import hard_problems as power_control
-from certify._operations.solve import Progress, Request, solve_quietly
+from certify._operations.parallel import Progress
+from certify._operations.solve import Request, solve_quietly
 from certify._results.display import Result, Table
 
 FAMILIES: dict[str, Callable[[int], Problem]] = {

@@ -1,5 +1,6 @@
 """All that the layers above need to know about a class of problems."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -113,9 +114,15 @@ class Family(ABC):
         return {name: unflatten(array, problem.batch_shape) for name, array in dual.items()}
 
     def certify(
-        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
+        self,
+        problem: Problem,
+        evidence: Evidence,
+        rtol: float,
+        atol: float,
+        seconds: float = np.inf,
     ) -> Certificate:
-        """The certificate, after trying the point's own dual wherever the gap is still open."""
+        """The certificate, after trying the point's own dual wherever the gap is still open, for
+        as many instances as `seconds` allow."""
         if evidence.dual:
             certificate = self.certificate(problem, self, evidence, rtol, atol)
             if certificate.ok or certificate._settled.all():
@@ -123,9 +130,13 @@ class Family(ABC):
             unsettled = np.flatnonzero(~certificate._settled)
         else:
             unsettled = np.arange(count(problem))
-        with np.errstate(all="ignore"):
-            dual = self.guess_dual(evidence.problem[unsettled], take(evidence.best, unsettled))
-        evidence.offer_dual(dual, unsettled)
+        deadline, step = time.perf_counter() + seconds, len(unsettled) if seconds == np.inf else 128
+        for own in np.split(unsettled, range(step, len(unsettled), step)):
+            with np.errstate(all="ignore"):
+                dual = self.guess_dual(evidence.problem[own], take(evidence.best, own))
+            evidence.offer_dual(dual, own)
+            if time.perf_counter() > deadline:
+                break
         return self.certificate(problem, self, evidence, rtol, atol)
 
 

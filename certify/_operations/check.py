@@ -1,18 +1,21 @@
 """Judge an answer that came from anywhere."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines import registry
 from baselines.problems.base import Problem, flatten
+from baselines.solving.methods import Method
 from baselines.solving.stopping import StopRules
 from certify._families import family_of
 from certify._operations import programs
 from certify._operations.arguments import stop_rules
+from certify._operations.parallel import Progress, deal, run_all
+from certify._operations.processes import job_count
 from certify._operations.search import Question, search, verdict_of
-from certify._operations.solve import Progress
 from certify._results.certificate import Certificate
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
@@ -28,6 +31,7 @@ def check(
     hint: str | None = "auto",
     time_limit: float | None = None,
     progress: Progress | None = None,
+    jobs: int = 1,
     **reading: Any,
 ) -> Certificate:
     """Say whether `x` is feasible and optimal, and give a lower and an upper bound on the optimum.
@@ -54,6 +58,7 @@ def check(
             solver at all.
         time_limit: The seconds that this method may take.
         progress: Called with the number of instances that it has finished and their total.
+        jobs: The processes among which it shares a batch; -1 for one on each processor core.
         **reading: How to read `x` for `SingleUser`, `Broadcast` and `MultipleAccess`.
             `precoders=True` says that it holds factors `F` of shape (..., tx, streams) in place of
             the covariances `F F'`. For a `Broadcast`, `order` lists the users as they are encoded.
@@ -72,7 +77,7 @@ def check(
         suboptimal
         infeasible
     """
-    rules = stop_rules(rtol, atol, time_limit=time_limit)
+    rules, jobs = stop_rules(rtol, atol, time_limit=time_limit), job_count(jobs)
     if programs.is_model(problem):
         return programs.check(problem, x, rules, dual, hint, reading)
     family = family_of(problem)
@@ -81,7 +86,7 @@ def check(
     )
     if dual is not None:
         evidence.offer_dual(family.read_dual(problem, dual))
-    return judge(problem, evidence, rules, hint, progress, verdict_of(rules))
+    return judge(problem, evidence, rules, hint, progress, verdict_of(rules), jobs)
 
 
 def judge(
@@ -91,6 +96,7 @@ def judge(
     hint: str | None = "auto",
     progress: Progress | None = None,
     question: Question | None = None,
+    jobs: int = 1,
 ) -> Certificate:
     """The certificate, after asking the `hint` method about whatever is not plainly optimal.
 
@@ -102,5 +108,22 @@ def judge(
     if helper is None or certificate.ok:
         return certificate
     unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
-    search(helper, evidence, unsettled, rules, question, progress)
+    hands = [unsettled[hand] for hand in deal(len(unsettled), jobs)]
+    if len(hands) == 1:
+        search(helper, evidence, unsettled, rules, question, progress)
+    else:
+        works = [partial(_searched, helper, evidence.among(hand), question) for hand in hands]
+        for hand, part in zip(hands, run_all(works, rules, progress, len(unsettled)), strict=True):
+            evidence.adopt(part, hand)
     return family.certificate(problem, family, evidence, rules.rtol, rules.atol)
+
+
+def _searched(
+    helper: Method,
+    evidence: Evidence,
+    question: Question | None,
+    rules: StopRules,
+    progress: Progress,
+) -> Evidence:
+    search(helper, evidence, np.arange(len(evidence.upper)), rules, question, progress)
+    return evidence

@@ -15,7 +15,8 @@ from baselines.solving.methods import SOLVERS, Method
 from baselines.solving.stopping import Stop
 from certify._operations import programs
 from certify._operations.check import judge
-from certify._operations.solve import Progress, Request, solve_quietly
+from certify._operations.parallel import Progress
+from certify._operations.solve import Request, solve_quietly
 from certify._operations.user_solvers import Solver, attempt, named
 from certify._results.comparison_table import Comparison, Row
 from certify._results.solution import Solution

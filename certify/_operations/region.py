@@ -15,7 +15,8 @@ from baselines.problems.multi_user import Broadcast, MultiUser
 from baselines.problems.validation import whole_number
 from certify._operations.arguments import stop_rules
 from certify._operations.link_region import staircases
-from certify._operations.solve import NotCertifiedWarning, Progress, Request, solve_quietly
+from certify._operations.parallel import Progress
+from certify._operations.solve import NotCertifiedWarning, Request, solve_quietly
 from certify._results.display import Result, Table
 from certify._results.rates import RatesSolution
 from certify._results.solution import Solution

@@ -3,6 +3,8 @@
 A question only steers the search. Whatever is found still goes through the trusted core.
 """
 
+import functools
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,7 +14,8 @@ from baselines.problems.base import Array
 from baselines.solving.methods import Method
 from baselines.solving.stopping import Stop, StopRules
 from certify._families import family_of
-from certify._operations.solve import Progress, consult
+from certify._operations.parallel import Progress
+from certify._operations.solve import consult
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
 
@@ -22,14 +25,16 @@ is settled already, and 0 if only the full tolerance will do."""
 
 # A search to this width is far cheaper than a full one, and finds any much better point.
 _COARSE = 0.1
-_CHUNK = 64
+_CHUNK = 512
 
 
 def verdict_of(rules: StopRules) -> Question:
     """Is the answer optimal?"""
-    return lambda evidence: np.where(
-        evidence.decide(rules.rtol, rules.atol)[0] == Verdict.INCONCLUSIVE, 0, np.inf
-    )
+    return functools.partial(_undecided, rules.rtol, rules.atol)
+
+
+def _undecided(rtol: float, atol: float, evidence: Evidence) -> Array:
+    return np.where(evidence.decide(rtol, atol)[0] == Verdict.INCONCLUSIVE, 0, np.inf)
 
 
 def search(
@@ -45,15 +50,21 @@ def search(
     if question is None or effort is None or helper.borrows_bound:
         consult(helper, evidence, instances, rules, progress)
         return
-    done = 0
-    for chunk in np.split(instances, range(_CHUNK, len(instances), _CHUNK)):
+    done, hard = 0, list[int]()
+    # With a deadline, the search shares its time among all. Without, chunks show progress.
+    step = len(instances) if rules.deadline else _CHUNK
+    for chunk in np.split(instances, range(step, len(instances), max(step, 1))):
         stops = consult(helper, evidence, chunk, replace(rules, max_iter=effort), None)
-        for instance, stop in zip(chunk, stops, strict=True):
-            if stop not in (Stop.CONVERGED, Stop.TIME_LIMIT):
-                _narrow(helper, evidence, instance, rules, question)
-            done += 1
-            if progress is not None:
-                progress(done, len(instances))
+        unfinished = chunk[~np.isin(stops, [Stop.CONVERGED, Stop.TIME_LIMIT])].tolist()
+        done, hard = done + len(chunk) - len(unfinished), hard + unfinished
+        if progress is not None and done:
+            progress(done, len(instances))
+    for left, instance in zip(range(len(hard), 0, -1), hard, strict=True):
+        if (seconds := rules.seconds_left) > 0:
+            own = replace(rules, deadline=rules.deadline and time.perf_counter() + seconds / left)
+            _narrow(helper, evidence, instance, own, question)
+        if progress is not None:
+            progress(len(instances) - left + 1, len(instances))
 
 
 def _narrow(

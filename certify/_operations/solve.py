@@ -1,8 +1,8 @@
 """Run a method, then have the trusted core judge what it proposes."""
 
+import functools
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,24 +11,22 @@ import numpy as np
 from baselines import registry
 from baselines.problems.base import Array, Arrays, Problem, count, flatten, take
 from baselines.solving.methods import Method
-from baselines.solving.results import Proposal, in_chunks
+from baselines.solving.results import Proposal, gather, in_chunks
 from baselines.solving.stopping import INTERRUPT, Stop, StopRules
 from certify._families import family_of
 from certify._operations import programs
 from certify._operations.arguments import stop_rules
+from certify._operations.parallel import Progress, deal, joined, run_all
+from certify._operations.processes import job_count
 from certify._results.display import tally
 from certify._results.solution import Solution
 from certify.bounds.evidence import Evidence
 from certify.bounds.verdict import Verdict
 
-Progress = Callable[[int, int], None]
-"""Called with the work done so far and the work in all.
-
-If it has a method `narrowed`, a long search calls that with its best value and its bound so far.
-"""
-
 # Batches go to a method in chunks of about this many channel entries, to bound its memory.
 _CHUNK = 2**15
+# A search that has run out of time gets this many seconds more to try its points' own duals.
+_OVERTIME = 0.2
 
 
 class NotCertifiedWarning(UserWarning):
@@ -55,12 +53,12 @@ class Request:
     history: bool = False
     progress: Progress | None = None
     memory_limit: float | None = None
+    jobs: int = 1
 
     def rules(self) -> StopRules:
         """Validated, and with the clock started."""
         rules = stop_rules(self.rtol, self.atol, self.max_iter, self.time_limit, self.history)
-        rules.storage.limit_to(self.memory_limit)
-        return rules
+        return rules.with_memory(self.memory_limit)
 
 
 def methods(problem: programs.AnyProblem) -> list[str]:
@@ -101,6 +99,7 @@ def solve(
     *,
     history: bool = False,
     progress: Progress | None = None,
+    jobs: int = 1,
     **options: Any,
 ) -> Solution:
     """Solve a problem, or a batch of them, and certify the answer.
@@ -120,6 +119,8 @@ def solve(
             stops early enough to leave time for checking its tree.
         history: Whether to keep the method's value and bound at every iteration.
         progress: Called with the number of instances finished and their total.
+        jobs: The processes that share a batch; -1 for one on each processor core. They take about
+            a second to start, and are kept for later calls.
         **options: The method's own options. A CVXPY method takes `solver`, such as "SCS", and
             `precondition`, `allow_large`, `solver_options` and `verbose` as in `compare`. Some
             methods take `start`, an earlier solution of a problem of the same shape. "wmmse"
@@ -136,7 +137,7 @@ def solve(
         >>> print(solution.verdict, solution.x.round(6).tolist(), round(solution.value, 4))
         optimal [4.0, 1.0] 1.8326
     """
-    request = Request(rtol, atol, max_iter, time_limit, history, progress)
+    request = Request(rtol, atol, max_iter, time_limit, history, progress, jobs=job_count(jobs))
     if is_model := programs.is_model(problem):
         solution = programs.solve(problem, method, request.rules(), options)
     else:
@@ -180,20 +181,65 @@ def solve_quietly(
         options["start"] = family.read_start(problem, earlier)
     if not isinstance(options.get("initial", ""), str):
         options["initial"] = family.read_initial(problem, options["initial"])
+    rules = request.rules()
+    if len(hands := deal(count(flat), request.jobs)) == 1:
+        return _run(problem, method, request, options, reference, rules, request.progress)
+
+    rules = rules.with_memory(options.pop("memory_limit", None))
+    own_request = replace(request, progress=None)
+    works = [
+        functools.partial(
+            _run,
+            flat[hand],
+            method,
+            own_request,
+            _options_of(options, hand),
+            reference and (take(reference[0], hand), take(reference[1], hand)),
+        )
+        for hand in hands
+    ]
+    parts = run_all(works, rules, request.progress, count(flat))
+    proposal = gather(count(flat), [(i, p._proposal) for i, p in zip(hands, parts, strict=True)])
+    evidence = joined(flat, hands, [part.certificate._evidence for part in parts])
+    certificate = family.certificate(problem, family, evidence, rules.rtol, rules.atol)
+    return family.solution(name, proposal, certificate, max(part.seconds for part in parts))
+
+
+def _options_of(options: dict[str, Any], instances: Any) -> dict[str, Any]:
+    """A method's options, for some of the instances."""
+    each = (name for name in ("start", "initial") if isinstance(options.get(name), dict))
+    return options | {name: take(options[name], instances) for name in each}
+
+
+def _run(
+    problem: Problem,
+    method: Method,
+    request: Request,
+    options: dict[str, Any],
+    reference: tuple[Arrays, Arrays] | None,
+    rules: StopRules,
+    progress: Progress | None,
+) -> Solution:
+    """`solve_quietly` in this process, with the options read."""
+    family, flat, options = family_of(problem), flatten(problem), dict(options)
     hint = options.pop("hint", "auto") if method.takes_hint else None
     helper = None if hint is None else registry.find(problem, hint)
-    rules = request.rules()
-    start = time.perf_counter()
-    proposal = propose(method, flat, rules, request.progress, options)
-    seconds = time.perf_counter() - start
+    everyone, start = np.arange(count(flat)), time.perf_counter()
+    if method.searches:
+        replayed = Evidence.of_nothing(family.core, flat, {})
+        proposal, replay_seconds = _search(method, replayed, everyone, rules, progress, options)
+        seconds = time.perf_counter() - start - replay_seconds
+        evidence = Evidence.of_repair(family.core, flat, proposal.point)
+        evidence.adopt(replayed)
+    else:
+        proposal = propose(method, flat, rules, progress, options)
+        seconds = time.perf_counter() - start
+        evidence = Evidence.of_repair(family.core, flat, proposal.point)
+        evidence.offer_dual(proposal.dual)
+    out_of_time = proposal.stop == Stop.TIME_LIMIT
     if INTERRUPT.is_set():
-        proposal.stop = np.where(
-            proposal.stop == Stop.TIME_LIMIT, Stop.INTERRUPTED.value, proposal.stop
-        )
-
-    evidence = Evidence.of_repair(family.core, flat, proposal.point)
-    evidence.offer_dual(proposal.dual)
-    lender = np.full(count(flat), "auto" if method.borrows_bound else name)
+        proposal.stop = np.where(out_of_time, Stop.INTERRUPTED.value, proposal.stop)
+    lender = np.full(count(flat), "auto" if method.borrows_bound else method.name)
 
     def afresh() -> StopRules:
         return replace(request, max_iter=None, history=False).rules()
@@ -203,8 +249,9 @@ def solve_quietly(
             evidence.offer_point(reference[0])
             evidence.offer_dual(reference[1])
     elif method.borrows_bound:
-        consult(registry.find(problem, "auto"), evidence, np.arange(count(flat)), afresh(), None)
-    certificate = family.certify(problem, evidence, rules.rtol, rules.atol)
+        consult(registry.find(problem, "auto"), evidence, everyone, afresh(), None)
+    patience = _OVERTIME if method.searches and out_of_time.any() else np.inf
+    certificate = family.certify(problem, evidence, rules.rtol, rules.atol, patience)
     # A method that ran its course may borrow a dual. Its point stays its own.
     if helper is not None and not certificate.ok:
         finished = np.isin(proposal.stop, [Stop.CONVERGED, Stop.STALLED, Stop.MAX_ITER])
@@ -214,7 +261,7 @@ def solve_quietly(
         lender = np.where(evidence.upper < before, helper.name, lender)
         certificate = family.certificate(problem, family, evidence, rules.rtol, rules.atol)
     proposal.notes["dual_source"] = lender
-    return family.solution(name, proposal, certificate, seconds)
+    return family.solution(method.name, proposal, certificate, seconds)
 
 
 def propose(
@@ -234,15 +281,37 @@ def propose(
             progress(done, size)
 
     def run(chunk: Any) -> Proposal:
-        each = (name for name in ("start", "initial") if isinstance(options.get(name), dict))
-        own = options | {name: take(options[name], chunk) for name in each}
+        own = _options_of(options, chunk)
         with np.errstate(all="ignore"):  # whatever goes wrong in there, the verdict will say so
             return method.run(flat if isinstance(chunk, slice) else flat[chunk], rules, **own)
 
     rules = replace(
         rules, finished=finished, narrowed=getattr(progress, "narrowed", rules.narrowed)
     )
-    return in_chunks(size, _CHUNK // next(iter(flat._arrays().values()))[0].size, run)
+    most = size if method.searches else _CHUNK // next(iter(flat._arrays().values()))[0].size
+    return in_chunks(size, most, run)
+
+
+def _search(
+    method: Method,
+    evidence: Evidence,
+    instances: Array,
+    rules: StopRules,
+    progress: Progress | None,
+    options: dict[str, Any],
+) -> tuple[Proposal, float]:
+    """Run a branch and bound, and replay its trees as they are finished. The second result is the
+    seconds that the replays took."""
+    seconds = 0.0
+
+    def proposed(finished: Array, dual: Arrays) -> None:
+        nonlocal seconds
+        start = time.perf_counter()
+        evidence.offer_dual(dual, instances[finished])
+        seconds += time.perf_counter() - start
+
+    problem, rules = evidence.problem[instances], replace(rules, proposed=proposed)
+    return propose(method, problem, rules, progress, options), seconds
 
 
 def consult(
@@ -264,8 +333,11 @@ def consult(
     problem = evidence.problem[instances]
     helper.require(problem, {})
     finer = replace(rules, rtol=max(rules.rtol / margin, 1e-13), atol=rules.atol / margin)
-    proposal = propose(helper, problem, finer, progress, {})
-    evidence.offer_dual(proposal.dual, instances)
+    if helper.searches:
+        proposal, _ = _search(helper, evidence, instances, finer, progress, {})
+    else:
+        proposal = propose(helper, problem, finer, progress, {})
+        evidence.offer_dual(proposal.dual, instances)
     if not dual_only:
         evidence.offer_point(proposal.point, instances)
     return proposal.stop

@@ -68,17 +68,16 @@ def bound(problem: Interference, dual: Arrays) -> arb:
     """The partition's bound."""
     tree = dual["partition"][0]
     parts = interference.subproblems(problem, 0, tree, real)
-    if parts is None:
+    floats = interference.subproblems(problem, 0, tree, np.asarray)
+    if parts is None or floats is None:
         return UNKNOWN
-    if (work := len(tree.child) * len(parts[0].signal) ** 2) > MOST_WORK:
+    if (work := len(tree.child) * len(parts.signal) ** 2) > MOST_WORK:
         raise TooLargeError(
             f"A proof takes nodes x powers^2 up to {MOST_WORK:.0e}; this tree has {work:.0e}."
         )
-    floats = interference.subproblems(problem, 0, tree, np.asarray) or []
-    arithmetics = [_Balls(*pair) for pair in zip(floats, parts, strict=True)]
-    bounds = [replay(arithmetic, tree, root) for root, arithmetic in enumerate(arithmetics)]
-    value: arb = real(np.append(bounds, admissible(tree.prices))).sum()
-    return value
+    roots = np.arange(parts.signal.shape[1])[:, None]
+    bounds = [replay(_Balls(floats.at(root), parts.at(root)), tree, root) for root in roots]
+    return real(np.append(bounds, admissible(tree.prices))).sum()
 
 
 class _Balls(Arithmetic):
@@ -86,12 +85,12 @@ class _Balls(Arithmetic):
     this one, which is always sound and keeps both replays on the same boxes."""
 
     def __init__(self, floats: Links, exact: Links) -> None:
+        """Both hold the same one network."""
         super().__init__(floats)
-        self.exact = exact
+        self.exact = Links(*(array[..., 0] for array in exact))
         self.live = ~((exact.signal == 0) | (exact.weights == 0))
-        self.scalable = bool(
-            ((exact.signal > 0) & (exact.weights > 0)).any() and (exact.price == 0).all()
-        )
+        useful = ((exact.signal > 0) & (exact.weights > 0)).any(axis=0)
+        self.scalable = useful & (exact.price == 0).all(axis=0)
 
     def within_rows(self, boxes: Array) -> Array:
         low, high = real(boxes[0]), boxes[1].copy()

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from baselines.problems.base import Arrays
-from certify._operations.solve import Progress
+from certify._operations.parallel import Progress
 from certify._sweep.checkpoint import Checkpoint, Key
 
 _PENDING = -1

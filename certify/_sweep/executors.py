@@ -4,79 +4,25 @@ import asyncio
 import contextlib
 import importlib
 import itertools
-import os
 import pickle
-import threading
 import time
-import warnings
 from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import CancelledError
 from typing import Any
 
 from baselines.problems.base import Arrays
 from baselines.problems.errors import InputError
+from certify._operations.processes import DIED, WorkersFailedError, first_cause, in_processes
 from certify._sweep.tasks import Task, run
 
 Finished = Generator[tuple[tuple[int, int, int], Arrays], None, None]
 PATIENCE = 60.0
 """The seconds that a sweep waits for new workers, once its tasks have killed all the others."""
-_DIED = (
-    "A worker died: it was killed, ran out of memory or crashed. Fewer workers need less memory."
-)
-
-
-class WorkersFailedError(RuntimeError):
-    """The processes or the cluster cannot go on. Chunks in a checkpoint are kept."""
 
 
 def locally(tasks: Iterator[Task], jobs: int) -> Finished:
     """In this process for one job, and otherwise in a pool of processes."""
-    if jobs == 1:
-        yield from map(run, tasks)
-        return
-    import joblib
-
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(
-            jobs,
-            return_as="generator_unordered",
-            batch_size=1,
-            max_nbytes=None,
-            initializer=_end_with,
-            initargs=(os.getpid(),),
-        )
-        try:
-            finished = pool(map(joblib.delayed(run), tasks))
-            try:
-                for chunk in finished:  # noqa: UP028 - `yield from` would close it, with a warning
-                    yield chunk
-            finally:
-                with warnings.catch_warnings(action="ignore"):
-                    finished.close()
-        except (BrokenExecutor, pickle.PicklingError) as error:
-            died = type(error).__name__ == "TerminatedWorkerError"
-            raise WorkersFailedError(
-                _DIED if died else f"A task cannot be sent to a worker ({_cause(error)})."
-            ) from error
-
-
-def _end_with(parent: int) -> None:
-    """Have this worker leave when its parent has gone, even in the middle of a task."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def _cause(error: BaseException) -> str:
-    """The last line of the first exception in a chain, which may be a worker's traceback."""
-    while error.__cause__ is not None:
-        error = error.__cause__
-    return (str(error).strip('"\n ') or type(error).__name__).splitlines()[-1]
+    return in_processes(run, tasks, jobs)
 
 
 def on_cluster(tasks: Iterator[Task], scheduler: Any) -> Finished:
@@ -103,7 +49,7 @@ def on_cluster(tasks: Iterator[Task], scheduler: Any) -> Finished:
         except (InputError, MemoryError, WorkersFailedError):
             raise
         except distributed.KilledWorker as error:
-            raise WorkersFailedError(_DIED) from error
+            raise WorkersFailedError(DIED) from error
         except (Exception, asyncio.CancelledError) as error:
             raise WorkersFailedError(_cluster_failure(error, client)) from error
 
@@ -154,7 +100,7 @@ def _wait(client: Any, running: Any, keys: set[str]) -> None:
         if client.nthreads() or not _died_on(client, keys):
             alone_since = None
         elif time.monotonic() - (alone_since := alone_since or time.monotonic()) > PATIENCE:
-            raise WorkersFailedError(f"{_DIED} None is left, and none came in {PATIENCE:g} s.")
+            raise WorkersFailedError(f"{DIED} None is left, and none came in {PATIENCE:g} s.")
 
 
 def _died_on(client: Any, keys: set[str]) -> bool:
@@ -167,7 +113,7 @@ def _died_on(client: Any, keys: set[str]) -> bool:
 
 
 def _cluster_failure(error: BaseException, client: Any) -> str:
-    cause = _cause(error)
+    cause = first_cause(error)
     if "No module named" in cause:
         return (
             f"The cluster cannot load a task ({cause}). Install that module, or put it on "

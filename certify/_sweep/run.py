@@ -21,7 +21,9 @@ from baselines.problems.errors import InputError, TooLargeError
 from certify._families import family_of
 from certify._files.reading import PathLike, read_array
 from certify._files.writing import jsonable
-from certify._operations.solve import NotCertifiedWarning, Progress, Request
+from certify._operations.parallel import Progress
+from certify._operations.processes import job_count
+from certify._operations.solve import NotCertifiedWarning, Request
 from certify._operations.user_solvers import Solver, named
 from certify._sweep import executors
 from certify._sweep.checkpoint import Checkpoint, Key, fingerprint
@@ -31,7 +33,6 @@ from certify._sweep.tasks import Recipe, Task
 
 # The largest power that a problem takes, over the least noise.
 _MOST_SNR_DB = 1200
-_MOST_JOBS = 4096
 
 
 def sweep(
@@ -110,11 +111,9 @@ def sweep(
         validation.whole_number("seed", seed, least=0),
         validation.whole_number("chunk", chunk),
     )
-    jobs = -1 if jobs == -1 else validation.whole_number("jobs", jobs)
-    if jobs > _MOST_JOBS:
-        raise TooLargeError(f"jobs can be at most {_MOST_JOBS:,}; got {jobs:,}.")
     if scheduler is not None and jobs != 1:
         raise InputError("Give jobs or scheduler, not both.")
+    jobs = job_count(jobs)
     outage = tuple(np.ravel(outage).tolist())
     if not all(isinstance(share, float) and 0 < share < 1 for share in (confidence, *outage)):
         raise InputError(

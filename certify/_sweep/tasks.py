@@ -3,15 +3,18 @@
 import inspect
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from baselines import registry
 from baselines.channels import Model
-from baselines.problems.base import Array, Arrays, Problem, call_misfit
+from baselines.problems.base import Array, Arrays, Problem, call_misfit, take
 from baselines.problems.errors import InputError
+from baselines.solving.stopping import Stop
 from certify._families import family_of
 from certify._families.base import ChannelFamily
 from certify._operations.check import judge
@@ -27,6 +30,11 @@ SHIFT = 5.0
 HURRIED = 20.0
 """The time limit of a search while finished samples wait for it. A search leaves less than two
 thirds of its limit for checking its tree, so one that took under a third has not met it."""
+_TRIAL = 1.0
+"""The seconds for which samples are searched together."""
+_GROWTH = 8
+"""Their number grows by this factor while that closes them all."""
+_SAVED = ("value", "gap", "verdict", "note")
 
 
 @dataclass(frozen=True)
@@ -96,6 +104,16 @@ class Task:
     method: str | Solver
     request: Request
 
+    @property
+    def is_batched(self) -> bool:
+        """Whether its method solves many samples faster together than one by one."""
+        return isinstance(self.method, str) and not registry.find(self.recipe.cls, self.method).twin
+
+    def within(self, seconds: float) -> "Task":
+        """With a time limit of at most this."""
+        limit = min(seconds, self.request.time_limit or math.inf)
+        return replace(self, request=replace(self.request, time_limit=limit))
+
 
 def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
     """The task's key, and the `value`, `gap`, `verdict` and `note` of its first samples.
@@ -105,29 +123,50 @@ def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
     channels = task.source
     if isinstance(channels, Model):
         channels = task.recipe.draw(channels, task.point, task.seed, task.key[2], task.count)
-    start, step, parts = time.perf_counter(), _step(task), list[Arrays]()
-    # Finished work must not wait for a long search, so one that is cut short is done again.
-    hurried = task.recipe.searches and (task.request.time_limit or math.inf) > HURRIED
-    later = replace(task, request=replace(task.request, time_limit=HURRIED)) if hurried else task
-    with threadpool_limits(1):  # workers already fill the cores, and results then agree to the bit
-        for first in range(0, task.count, step):
-            began = time.perf_counter()
-            figures = _figures(later if parts else task, channels[first : first + step])
-            cut_short = parts and hurried and time.perf_counter() - began > HURRIED / 3
-            if cut_short and figures["verdict"][0] != VERDICTS.index("optimal"):
-                break
-            parts.append(figures)
+    start, parts = time.perf_counter(), list[Arrays]()
+    with threadpool_limits(1):  # workers already fill the cores
+        for figures in (_searched if task.recipe.searches else _solved)(task, channels):
+            parts.append({name: figures[name] for name in _SAVED})
             if time.perf_counter() - start > SHIFT:
                 break
     return task.key, _joined(parts)
 
 
-def _step(task: Task) -> int:
-    """How many samples to solve in one call. The samples of one call share its limits."""
-    if task.recipe.searches or task.request.time_limit is not None:
-        return 1
-    is_batched = isinstance(task.method, str) and not task.method.startswith("cvxpy")
-    return task.count if is_batched else 16
+def _solved(task: Task, channels: Array) -> Iterator[Arrays]:
+    """The figures of consecutive samples. The samples of one call share its time limit."""
+    step = 1 if task.request.time_limit is not None else task.count if task.is_batched else 16
+    for first in range(0, task.count, step):
+        yield _figures(task, channels[first : first + step])
+
+
+def _searched(task: Task, channels: Array) -> Iterator[Arrays]:
+    """Likewise, for a branch and bound.
+
+    Samples are first tried together, within the limits of one. Any that this leaves open is then
+    searched alone, so its verdict does not depend on its neighbours.
+    """
+    # A tree has other nodes in company than alone, which could decide under a tiny limit.
+    together = task.is_batched and (task.request.memory_limit or math.inf) >= 1e7
+    first, size = 0, _GROWTH if together else 1
+    while len(own := channels[first : first + size]):
+        tried = (
+            _figures(task.within(_TRIAL), own) if len(own) > 1 else {"closed": np.array([False])}
+        )
+        for i in range(len(own)):
+            figures = take(tried, [i]) if tried["closed"][i] else _alone(task, own[[i]], first + i)
+            if figures is None:
+                return
+            yield figures
+        easy = together and (size == 1 or tried["closed"].all())
+        first, size = first + size, size * _GROWTH if easy else max(size // _GROWTH, 1)
+
+
+def _alone(task: Task, channel: Array, finished: int) -> Arrays | None:
+    """One sample's figures; None if the `finished` samples before it cannot wait so long."""
+    if not finished or (task.request.time_limit or math.inf) <= HURRIED:
+        return _figures(task, channel)
+    start, figures = time.perf_counter(), _figures(task.within(HURRIED), channel)
+    return figures if figures["closed"][0] or time.perf_counter() - start < HURRIED / 3 else None
 
 
 def _joined(parts: list[Arrays]) -> Arrays:
@@ -145,22 +184,22 @@ def _figures(task: Task, channels: Array) -> Arrays:
     except Exception as error:
         if len(channels) > 1:  # find the instances at fault, and keep the others
             return _joined([_figures(task, half) for half in np.array_split(channels, 2)])
-        figures = (
-            np.nan,
-            np.inf,
-            np.int8(VERDICTS.index("error")),
-            f"{type(error).__name__}: {error}",
-        )
-        return {
-            name: np.array([figure])
-            for name, figure in zip(("value", "gap", "verdict", "note"), figures, strict=True)
+        note, verdict = f"{type(error).__name__}: {error}", np.int8(VERDICTS.index("error"))
+        figures = {
+            "value": np.nan,
+            "gap": np.inf,
+            "verdict": verdict,
+            "note": note,
+            "closed": False,
         }
+        return {name: np.array([figure]) for name, figure in figures.items()}
 
 
 def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | None) -> Arrays:
-    hopeless = (
-        certificate._evidence.hopeless
-    )  # whatever a function answers there is beside the point
+    """The figures that are saved, and where no limit has kept the bracket from being `closed`."""
+    evidence = certificate._evidence
+    hopeless = evidence.hopeless  # whatever a function answers there is beside the point
+    tolerance = certificate.atol + certificate.rtol * np.abs(evidence.lower)
     verdicts = [
         "unattainable" if hopeless[i] else "error" if i in errors else verdict
         for i, verdict in enumerate(certificate._verdict)
@@ -180,4 +219,5 @@ def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | N
         "gap": np.where(hopeless, 0, certificate._gap),
         "verdict": np.array([VERDICTS.index(verdict) for verdict in verdicts], np.int8),
         "note": np.array([note(i) for i in range(len(verdicts))]),
+        "closed": (evidence.upper <= evidence.lower + tolerance) & (stop != Stop.TIME_LIMIT),
     }

@@ -86,18 +86,21 @@ class Evidence:
             self, point=self.best, value=value, lower=self.lower.copy(), upper=self.upper.copy()
         )
 
-    def adopt(self, other: "Evidence") -> None:
-        """Take over each end of another bracket on the same problem where that is the tighter."""
-        assert other.problem is self.problem
-        everyone, better = np.arange(len(self.upper)), other.lower > self.lower
-        self.best = (
-            self._overlay(self.best, other.best, everyone, better) if better.any() else self.best
-        )
-        self.dual = self._overlay(self.dual, other.dual, everyone, other.upper <= self.upper)
-        self.lower, self.upper = (
-            np.maximum(self.lower, other.lower),
-            np.minimum(self.upper, other.upper),
-        )
+    def adopt(self, other: "Evidence", instances: Array | None = None) -> None:
+        """Take over each end of another bracket where that is the tighter.
+
+        `other` is on the same problem, or it came from `among(instances)`.
+        """
+        if instances is None:
+            assert other.problem is self.problem
+            instances = np.arange(len(self.upper))
+        lower, upper = self.lower.copy(), self.upper.copy()
+        if (better := other.lower > lower[instances]).any():
+            self.best = self._overlay(self.best, other.best, instances, better)
+        self.dual = self._overlay(self.dual, other.dual, instances, other.upper <= upper[instances])
+        lower[instances] = np.maximum(lower[instances], other.lower)
+        upper[instances] = np.minimum(upper[instances], other.upper)
+        self.lower, self.upper = lower, upper
 
     @classmethod
     def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:

@@ -2,10 +2,12 @@
 
 Boxes are never read from a partition. They are derived from the root's by its splits, so the
 leaves cover it by construction. Arrays of boxes have the shape (2, variables, boxes): the lower
-corners, then the upper ones.
+corners, then the upper ones. Several trees are walked together, and a box's owner is the number of
+its tree among them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from baselines.problems.partition import STEPS, BoxTree, Partition
 
 # Arrays of this many entries stay in the processor's cache.
 _ENTRIES = 2**14
+_NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
 
-Visit = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""From nodes and their boxes: the part of each box that its children are to share, a bound on the
-box, and a bound on what that part leaves out.
+Visit = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
+"""From nodes, their owners and their boxes: the part of each box that its children are to share, a
+bound on the box, and a bound on what that part leaves out.
 
 A bound need only hold for the optimum, so it is minus infinity where there is none. NaN says
 nothing.
@@ -34,7 +37,7 @@ def whole_numbers(array: object, shape: tuple[int, ...], least: int, most: int) 
     )
 
 
-def well_linked(tree: BoxTree | Partition, roots: int, size: int) -> bool:
+def well_linked(tree: BoxTree | Partition, roots: Array, size: int) -> bool:
     """Whether every node but the roots has one earlier parent, and every split is in its box."""
     nodes = np.size(tree.child)
     if not (
@@ -44,41 +47,92 @@ def well_linked(tree: BoxTree | Partition, roots: int, size: int) -> bool:
     ):
         return False
     inner = np.flatnonzero(tree.child >= 0)
-    first = tree.child[inner]
-    return bool(
-        nodes == roots + 2 * len(inner)
-        and np.array_equal(np.sort(first), np.arange(roots, nodes, 2))
-        and (first > inner).all()
-    )
+    first = tree.child[inner].astype(int)
+    reached = np.bincount(np.concatenate([roots, first, first + 1]))
+    return bool(len(reached) == nodes and (reached == 1).all() and (first > inner).all())
+
+
+class Joined(NamedTuple):
+    """The small trees of several instances, one after the other in one partition."""
+
+    instances: Array
+    forest: BoxTree
+    roots: Array
+
+
+def join(trees: Sequence[Any] | Array, most_nodes: int) -> Joined | None:
+    """The trees that have one root and few nodes; None unless several such fit together.
+
+    The forest is well-formed exactly if each of them is. Joining only saves time.
+    """
+    try:
+        instances = [
+            i
+            for i, tree in enumerate(trees)
+            if isinstance(tree, BoxTree)
+            and tree.prices.size == tree.groups.size == 0
+            and 0 < len(tree.child) <= most_nodes
+        ]
+        if len(instances) < 2:
+            return None
+        columns = {name: [vars(trees[i])[name] for i in instances] for name in _NODE_FIELDS}
+        lengths = np.array([[array.shape[0] for array in own] for own in columns.values()])
+        fields = {name: np.concatenate(own, casting="no") for name, own in columns.items()}
+    except (AttributeError, IndexError, TypeError, ValueError):  # they are no arrays, or unalike
+        return None
+    sizes, child = lengths[0], fields["child"]
+    if not ((lengths == sizes).all() and child.ndim == 1 and child.dtype.kind == "i"):
+        return None
+    if not (np.abs(child.astype(int) + 0.5) < sizes.repeat(sizes)).all():  # it leaves its own tree
+        return None
+    roots = sizes.cumsum() - sizes
+    fields["child"] = np.where(child >= 0, child + roots.repeat(sizes), -1)
+    return Joined(np.array(instances), BoxTree(**fields), roots)
+
+
+class _Batch(NamedTuple):
+    """Nodes that wait for their visit. The last axis of each array runs over them."""
+
+    nodes: Array
+    owners: Array
+    boxes: Array
+    inherited: Array
+    """The bound of the parent."""
+
+    def part(self, index: slice) -> "_Batch":
+        return _Batch(*(array[..., index] for array in self))
 
 
 @np.errstate(all="ignore")
-def walk(tree: BoxTree | Partition, root: int, corner: Array, visit: Visit) -> float:
-    """An upper bound on the box from 0 to `corner`, by one tree of a well-linked partition."""
-    upper, most = -np.inf, max(_ENTRIES // len(corner), 1)
-    box = np.array([0 * corner, corner], float)[..., None]
-    stack = [[np.array([root]), box, np.array([np.inf])]]
-    while stack and upper < np.inf:
-        nodes, boxes, inherited = _next_batch(stack, most)
-        boxes, bound, left_out = visit(nodes, boxes)
+def walk(tree: BoxTree | Partition, roots: Array, corners: Array, visit: Visit) -> Array:
+    """For each of these roots of a well-linked partition, an upper bound on the box from 0 to its
+    corner. `corners` has the shape (variables, roots)."""
+    upper, most = np.full(len(roots), -np.inf), max(_ENTRIES // len(corners), 1)
+    stack = [_Batch(roots, np.arange(len(roots)), np.array([0 * corners, corners], float), -upper)]
+    while stack and upper.min() < np.inf:
+        nodes, owners, boxes, inherited = _next_batch(stack, most)
+        boxes, bound, left_out = visit(nodes, owners, boxes)
         bound, child = np.fmin(bound, inherited), tree.child[nodes]
         inner = (child >= 0) & (bound > -np.inf)
-        upper = max(upper, float(np.where(inner, np.fmin(left_out, bound), bound).max()))
+        np.maximum.at(upper, owners, np.where(inner, np.fmin(left_out, bound), bound))
         if inner.any():
-            nodes, child, bound = nodes[inner], child[inner], bound[inner]
+            nodes, child, owners, bound = nodes[inner], child[inner], owners[inner], bound[inner]
             halves = _halves(boxes.compress(inner, axis=2), tree.axis[nodes], tree.cut[nodes])
-            stack.append([np.concatenate([child, child + 1]), halves, np.concatenate([bound] * 2)])
+            owners, bound = np.concatenate([owners, owners]), np.concatenate([bound, bound])
+            stack.append(_Batch(np.concatenate([child, child + 1]), owners, halves, bound))
     return upper
 
 
-def _next_batch(stack: list[list[Array]], most: int) -> list[Array]:
+def _next_batch(stack: list[_Batch], most: int) -> _Batch:
     """Depth first, so that few boxes wait, but in batches that are worth a call to NumPy."""
     batch = stack.pop()
-    while stack and len(batch[0]) < most // 2:
-        batch = [np.concatenate(pair, axis=-1) for pair in zip(batch, stack.pop(), strict=True)]
-    if len(batch[0]) > most:
-        stack.append([array[..., most:] for array in batch])
-    return [array[..., :most] for array in batch]
+    while stack and len(batch.nodes) < most // 2:
+        pairs = zip(batch, stack.pop(), strict=True)
+        batch = _Batch(*(np.concatenate(pair, axis=-1) for pair in pairs))
+    if len(batch.nodes) <= most:
+        return batch
+    stack.append(batch.part(slice(most, None)))
+    return batch.part(slice(most))
 
 
 def _halves(boxes: Array, axis: Array, cut: Array) -> Array:

@@ -7,8 +7,8 @@ from typing import Any
 from baselines.problems.base import Problem
 from certify._operations.arguments import stop_rules
 from certify._operations.check import judge
+from certify._operations.parallel import Progress
 from certify._operations.search import verdict_of
-from certify._operations.solve import Progress
 from certify._operations.user_solvers import Solver, attempt
 from certify._reports.mistakes import diagnose
 from certify._results.certificate import Certificate

@@ -16,8 +16,10 @@ from certify import Interference, check, solve, verify
 from certify._proofs.balls import real
 from certify._proofs.power_control import _Balls
 from certify.bounds.partitions import walk
-from certify.bounds.power_control.boxes import Arithmetic, Links, trimmed
-from certify.bounds.power_control.replay import narrow, replay
+from certify.bounds.power_control import boxes as core_boxes
+from certify.bounds.power_control import replay as core_replay
+from certify.bounds.power_control.boxes import Links, trimmed
+from certify.bounds.power_control.replay import narrow
 
 FORMAT_1 = sorted((DATA / "release-0.1.0" / "power-control").glob("*.json"))
 FORMAT_2 = sorted((DATA / "version-2").glob("interference-*.json"))
@@ -29,11 +31,23 @@ def as_in_a_replay():
         yield
 
 
-def on_balls(links):
-    return _Balls(links, Links(*map(real, links)))
+def stacked(links):
+    return Links(*(np.asarray(array)[..., None] for array in links))
 
 
-either = pytest.mark.parametrize("arithmetic", [Arithmetic, on_balls])
+def on_floats(links):
+    return core_boxes.Arithmetic(stacked(links))
+
+
+def on_balls(links, floats=None):
+    return _Balls(stacked(floats or links), Links(*map(real, stacked(links))))
+
+
+def replay(arithmetic, tree, root):
+    return core_replay.replay(arithmetic, tree, np.array([root])).item()
+
+
+either = pytest.mark.parametrize("arithmetic", [on_floats, on_balls])
 
 
 def links_of(gains, weights=1, rows=(), price=0):
@@ -95,8 +109,8 @@ def test_no_tree_brings_the_bound_below_an_exhaustive_search(seed):
     for _ in range(25):
         links = random_links(rng, rng.integers(1, 4))
         best, tree = exhaustive(links), forged_tree(rng, links, 7)
-        assert replay(Arithmetic(links), tree, 0) >= best
-        untrimmed = replay(Arithmetic(links), replace(tree, trim=0 * tree.cut), 0)
+        assert replay(on_floats(links), tree, 0) >= best
+        untrimmed = replay(on_floats(links), replace(tree, trim=0 * tree.cut), 0)
         assert untrimmed >= best
         tight += untrimmed <= best * 1.001
     assert tight >= 8  # so a rule that cut too much would show
@@ -107,7 +121,7 @@ def test_balls_confirm_what_floating_point_finds_of_any_tree():
     for _ in range(40):
         links = random_links(rng, rng.integers(1, 4))
         tree = forged_tree(rng, links, 3)
-        proven, rounded = (replay(how(links), tree, 0) for how in (on_balls, Arithmetic))
+        proven, rounded = (replay(how(links), tree, 0) for how in (on_balls, on_floats))
         assert exhaustive(links) - 1e-14 <= proven <= rounded
         assert proven == pytest.approx(rounded, rel=1e-10, abs=1e-12)
 
@@ -118,7 +132,7 @@ def test_a_proof_takes_no_step_from_floating_point_on_trust():
     for _ in range(60):
         links, other = random_links(rng, 2), random_links(rng, 2)
         other = other._replace(rows=rng.choice([0, 0.1, 9], links.rows.shape))
-        arithmetic = _Balls(other, Links(*map(real, links)))
+        arithmetic = on_balls(links, floats=other)
         assert replay(arithmetic, forged_tree(rng, links, 3), 0) >= exhaustive(links) - 1e-14
 
 
@@ -263,7 +277,7 @@ def test_only_a_positive_depth_trims():
 def test_a_leaf_is_bounded_without_rounds_and_with_its_useless_links_off(arithmetic):
     links = links_of([[3, 9], [0, 5]], weights=np.array([1, 0]))
     leaf = replace(forged_tree(np.random.default_rng(0), links, 0), rounds=np.zeros(1, int))
-    assert arithmetic(links).live.tolist() == [True, False]
+    assert arithmetic(links).live.ravel().tolist() == [True, False]
     assert replay(arithmetic(links), leaf, 0) == pytest.approx(np.log(4))
 
 
@@ -274,11 +288,11 @@ def test_the_walk_covers_the_box_and_keeps_each_parents_bound(entries, monkeypat
     volumes = []
 
     def upper(at_root, below, left_out):
-        def visit(nodes, boxes):
+        def visit(nodes, owners, boxes):
             volumes.extend((boxes[1] - boxes[0]).prod(axis=0)[tree.child[nodes] < 0])
             return boxes, np.where(nodes, below, at_root), np.full(len(nodes), left_out)
 
-        return walk(tree, 0, np.array([2, 3]), visit)
+        return walk(tree, np.array([0]), np.array([[2], [3]]), visit).item()
 
     assert upper(5, 4, -np.inf) == 4
     assert sum(volumes) == pytest.approx(6)
@@ -342,7 +356,7 @@ def test_a_trimmed_side_drops_the_bound_by_its_own_width_alone(arithmetic):
 
 
 def test_each_allowance_on_a_box_is_there_even_where_nothing_was_rounded():
-    limited, point = Arithmetic(links_of([[2]], rows=[2], price=1)), box([0.5], [0.5])
+    limited, point = on_floats(links_of([[2]], rows=[2], price=1)), box([0.5], [0.5])
     assert limited.within_rows(box([0], [1])) >= 0.5 * (1 + 35 * EPS)
     assert limited.may_bind(point[1] * (1 - 20 * EPS))
     low, high = limited.responses(point).ravel()

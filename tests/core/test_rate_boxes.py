@@ -74,10 +74,10 @@ def test_every_bound_holds_at_samples_of_the_box(seed):
             assert rates[outside].max(initial=-np.inf) <= left_out <= bound - 0.99 * depth
         assert proven[1] <= rounded[1] <= proven[1] * (1 + 1e-9)
 
-    solver = RateBounder(RateUplink.of(channels, weights))
-    solver.value = 1e9  # so that the box is settled, with its bound
-    box, nothing = np.array([low.T, high.T]), np.array([np.inf])
-    assert solver.assess(box, low.T, nothing, StopRules()).settled >= rates.max()
+    solver = RateBounder(RateUplink.of(channels[None], weights[None]))
+    solver.value[:] = 1e9  # so that the box is settled, with its bound
+    owner, box, nothing = np.array([0]), np.array([low.T, high.T]), np.array([np.inf])
+    assert solver.assess(owner, box, low.T, nothing, StopRules()).settled >= rates.max()
 
 
 def test_the_bound_is_of_second_order():

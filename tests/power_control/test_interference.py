@@ -12,7 +12,6 @@ from baselines import examples
 from baselines.power_control import scip
 from baselines.power_control.standard_form import Network
 from baselines.problems.base import flatten
-from baselines.solving.stopping import Storage
 from certify import Interference, check, interference, solve
 from certify._experiments.bench.power_control import _agrees
 from certify.bounds.power_control import boxes
@@ -218,14 +217,10 @@ def test_the_tree_of_another_problem_still_gives_a_true_bound(seed):
 
 
 @pytest.mark.parametrize("reason", ["time-limit", "max-iter", "memory-limit"])
-def test_a_limit_leaves_the_best_point_and_a_true_bracket(reason, monkeypatch):
-    if reason == "memory-limit":
-        monkeypatch.setattr(Storage, "offer", lambda self: 1000)
+def test_a_limit_leaves_the_best_point_and_a_true_bracket(reason):
+    limits = {"time-limit": 1e-9, "max-iter": 50, "memory-limit": 1e4}
     with pytest.warns(certify.NotCertifiedWarning, match=reason):
-        solution = solve(
-            WEAK.problem,
-            **{"time-limit": {"time_limit": 1e-9}, "max-iter": {"max_iter": 50}}.get(reason, {}),
-        )
+        solution = solve(WEAK.problem, **{reason.replace("-", "_"): limits[reason]})
     WEAK.assert_inside(solution.certificate)
     assert WEAK.low * 0.99 < solution.value < solution.certificate.upper < np.inf
 
@@ -341,7 +336,9 @@ def test_twenty_links_close_within_the_memory_limit():
 def leaf_bounds(gains, low, high, tangent):
     size, count = low.shape
     cross, rows = gains * (1 - np.eye(size)), np.zeros((0, size))
-    links = boxes.Links(np.diag(gains), cross, np.ones(size), rows, np.zeros(size))
+    links = boxes.Links(
+        *(a[..., None] for a in (np.diag(gains), cross, np.ones(size), rows, np.zeros(size)))
+    )
     with np.errstate(all="ignore"):
         plane = boxes.Arithmetic(links).plane(np.array([low, high]), tangent, np.zeros((0, count)))
     return plane.bound

@@ -9,10 +9,11 @@ from support import DATA, SHARED, grid, needs_shared, quietly, random_gains, sum
 
 import certify
 from baselines.power_control.iterative import fplinq, groups, wmmse
+from baselines.power_control.link_stack import LinkStack
 from baselines.power_control.standard_form import Network
 from baselines.problems.base import flatten
 from baselines.solving import tree_search
-from baselines.solving.stopping import Stop, StopRules
+from baselines.solving.stopping import StopRules
 from certify import InputError, Interference, check, solve, verify
 from certify._experiments.bench import networks
 from certify.bounds.power_control.interference import bound
@@ -63,28 +64,6 @@ def test_the_history_and_the_progress_bar_show_the_bracket_closing(problem):
     assert (calls, brackets) == ([(1, 1)], list(zip(value, upper, strict=True)))
 
 
-def test_a_search_leaves_time_for_its_own_replay_and_for_earlier_ones(monkeypatch):
-    class Clocked:
-        """Each step takes a second, and adds one to the replay."""
-
-        now = 0
-
-        def step(self):
-            self.now += 1
-
-        def status(self):
-            return tree_search.Status(0, 1, False, 0, 0, 0, self.now)
-
-    for earlier, steps in ((0, 5), (4, 3)):
-        search, rules = Clocked(), StopRules(deadline=10)
-        rules.storage.take(0, earlier)
-        with monkeypatch.context() as patch:
-            patch.setattr("time.perf_counter", lambda search=search: search.now)
-            stop = tree_search.refine(search, rules, lambda *_: None)
-            assert replace(rules, deadline=None).within(60).seconds_left == 60
-        assert (stop, search.now) == (Stop.TIME_LIMIT, steps)
-
-
 @pytest.mark.parametrize("limit", [0, 2, -1, np.nan, [1e9, 1e9], "2GB"])
 def test_a_bad_memory_limit_is_named(limit):
     with pytest.raises(InputError, match="memory_limit"):
@@ -99,9 +78,10 @@ def test_the_group_bound_is_the_sum_of_the_groups_optima(seed, tmp_path):
     problem = Interference(gains, noise=1, max_power=1, weights=weights, limits=limits)
     links, members = Network.of(flatten(problem))[0].joint(), np.array([[3, 0], [-1, 2], [4, 1]])
     with np.errstate(all="ignore"):
-        bounders = [groups.Explorer(groups._part(links, group)) for group in members]
-        forest = tree_search.Forest([tree_search.Tree(own, StopRules()) for own in bounders])
-        assert tree_search.refine(forest, StopRules(), lambda *_: None) == Stop.CONVERGED
+        parts = LinkStack.of(*(groups._part(links, group) for group in members))
+        forest = tree_search.Forest(groups.Explorer(parts, StopRules()), StopRules())
+        while not (status := forest.status()).closed.all():
+            forest.step(status.widest())
     optima = 0
     for own in (group[group >= 0] for group in members):
         points = grid(len(own), 301)

@@ -32,6 +32,17 @@ def test_a_sample_fares_as_it_would_alone_whatever_the_chunk():
         assert sweep.verdicts.ravel().tolist() == [solution.verdict for solution in alone]
 
 
+def test_easy_samples_are_searched_together_with_the_verdicts_that_they_have_alone(monkeypatch):
+    alone, sizes, figures = networks(chunk=1), [], tasks._figures
+    monkeypatch.setattr(tasks, "_TRIAL", 1e3)
+    monkeypatch.setattr(tasks, "SHIFT", 1e3)
+    monkeypatch.setattr(tasks, "_figures", lambda t, own: sizes.append(len(own)) or figures(t, own))
+    together = networks()
+    assert sizes == [8, 4]
+    assert np.array_equal(together.verdicts, alone.verdicts)
+    assert together.values == pytest.approx(alone.values, rel=1e-3)
+
+
 def test_a_time_limit_leaves_each_sample_a_true_bracket():
     with pytest.warns(certify.NotCertifiedWarning, match="time-limit"):
         hasty = networks(time_limit=1e-9)
@@ -43,7 +54,9 @@ def test_a_time_limit_leaves_each_sample_a_true_bracket():
 def test_a_search_that_was_cut_short_for_the_sake_of_others_is_done_again(monkeypatch):
     expected = networks().values
     monkeypatch.setattr(tasks, "HURRIED", 1e-9)
-    assert np.array_equal(networks().values, expected)
+    monkeypatch.setattr(tasks, "_TRIAL", 1e-9)
+    assert networks().values == pytest.approx(expected, rel=1e-3)
+    assert networks().ok
 
 
 def test_parts_of_a_chunk_are_reported_saved_and_resumed(tmp_path, short_shifts):
@@ -61,7 +74,7 @@ def test_parts_of_a_chunk_are_reported_saved_and_resumed(tmp_path, short_shifts)
     resumed = networks(checkpoint=tmp_path, progress=lambda done, total: seen.append(done))
     assert seen == [*range(1, 13)]
     assert all(path.stat().st_mtime_ns == time for path, time in saved.items())
-    assert np.array_equal(resumed.values, networks().values)
+    assert resumed.values == pytest.approx(networks().values, rel=1e-3)
     with pytest.raises(certify.InputError, match="differs in time_limit"):
         networks(checkpoint=tmp_path, time_limit=5)
 

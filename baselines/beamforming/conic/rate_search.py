@@ -24,8 +24,7 @@ from baselines.solving.conic.model import Answer, Model
 from baselines.solving.conic.runner import Outcome, Twin
 from baselines.solving.linalg import row_power
 from baselines.solving.results import Proposal
-from baselines.solving.stopping import Stop, StopRules
-from baselines.solving.tree_search import DEFAULT_SECONDS
+from baselines.solving.stopping import DEFAULT_SECONDS, Stop, StopRules
 
 MOST_USERS = 3
 

@@ -4,12 +4,23 @@ import numpy as np
 
 from baselines.beamforming.iterative.rate_boxes import RateBounder
 from baselines.beamforming.iterative.rate_uplink import RateUplink, downlink
-from baselines.beamforming.rate_form import solve_served, sum_rate
-from baselines.beamforming.standard_form import BeamForm
+from baselines.beamforming.rate_form import (
+    restored,
+    sum_rate,
+    tree_dual,
+    unit_form,
+    whole_box,
+    with_powers,
+)
+from baselines.beamforming.standard_form import Part, parts
+from baselines.problems.base import Array
 from baselines.problems.beams import SumRateBeams
-from baselines.solving.results import Proposal, in_chunks
+from baselines.problems.partition import BoxTree
+from baselines.solving.batch_search import Found, Parts, cohorts_of, search_batch
+from baselines.solving.results import Proposal, exact, gather
+from baselines.solving.sinr import same_pattern
 from baselines.solving.stopping import StopRules
-from baselines.solving.tree_search import DEFAULT_SECONDS, Course, Tree, refine
+from baselines.solving.tree_search import Forest
 
 
 def solve(problem: SumRateBeams, rules: StopRules, memory_limit: float | None = None) -> Proposal:
@@ -17,28 +28,45 @@ def solve(problem: SumRateBeams, rules: StopRules, memory_limit: float | None = 
 
     `memory_limit` is the bytes that the trees of one call may take.
     """
-    rules.storage.limit_to(memory_limit)
+    rules = rules.with_memory(memory_limit)
 
-    def each(form: BeamForm) -> Proposal:
-        return in_chunks(len(form), 1, lambda i: _search(form[i], rules.within(DEFAULT_SECONDS)))
+    def start(instances: Array) -> _Search:
+        return _Search(next(parts(problem[instances])), rules)
 
-    return solve_served(problem, rules, each)
+    def guess(instances: Array) -> Found:
+        """Matched filters, and the whole box as one leaf."""
+        form = unit_form(part := next(parts(problem[instances])))
+        beams = with_powers(form.channels.conj().mT, 1 / max(len(part.users), 1))
+        return _found(part, beams, [whole_box()] * len(instances))
+
+    cohorts, idle = list[Array](), Parts()
+    for instances, users in same_pattern(problem._demands() > 0):
+        if len(users):
+            cohorts += cohorts_of(instances, 2 * len(users))
+        else:
+            found = guess(instances)
+            idle.append((instances, exact(found.point, found.dual, found.value, rules)))
+            rules.proposed(instances, found.dual)
+    return gather(len(problem.channels), idle + search_batch(cohorts, start, guess, rules))
 
 
-def _search(form: BeamForm, rules: StopRules) -> Proposal:
-    uplink = RateUplink.of(form.channels[0], form.demands[0])
-    bounder, course = RateBounder(uplink), Course(rules)
-    tree = Tree(bounder, rules)
-    stop = np.array([refine(tree, rules, course.note).value])
-    bounder.polish()
-    status = tree.status()
-    course.note(status.value, status.upper)
-    rules.storage.take(status.kept, status.replay_seconds)
-    rules.finished(1)
-    beams = downlink(
-        form, bounder.best, bounder.best / uplink.hearing(bounder.best[None]).floors[0]
-    )
-    dual, boxes = {"partition": np.array([tree.partition()], object)}, np.array([status.boxes])
-    return Proposal(
-        {"factor": beams}, dual, boxes, stop, stop, sum_rate(form, beams), course.history()
-    )
+def _found(part: Part, beams: Array, trees: list[BoxTree]) -> Found:
+    dual = tree_dual(part, np.fromiter(trees, object))
+    return Found(restored(part, beams), dual, sum_rate(unit_form(part), beams))
+
+
+class _Search(Forest):
+    """The trees of instances that serve the same users."""
+
+    bounder: RateBounder
+
+    def __init__(self, part: Part, rules: StopRules) -> None:
+        self._part, form = part, unit_form(part)
+        super().__init__(RateBounder(RateUplink.of(form.channels, form.demands)), rules)
+
+    def finish(self, instances: Array) -> Found:
+        self.bounder.polish(instances)
+        part, powers = self._part[instances], self.bounder.best.T[instances]
+        floors = self.bounder.uplink.at(instances).hearing(powers).floors
+        beams = downlink(unit_form(part), powers, powers / floors)
+        return _found(part, beams, self.uproot(instances))

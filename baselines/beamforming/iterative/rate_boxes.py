@@ -11,93 +11,101 @@ from baselines.problems.base import Array
 from baselines.problems.partition import STEPS
 from baselines.solving.linalg import short_sum
 from baselines.solving.stopping import StopRules
-from baselines.solving.tree_search import MOST_LEVELS, Assessment, goal, node_table
+from baselines.solving.tree_search import Assessment, Bounder, goal, node_table
 
 _ROUNDING = 4 * np.finfo(float).eps
 _TRIED = 8
-"""How many of a batch's boxes have their best point evaluated."""
+"""How many of a tree's boxes in a batch have their best point evaluated."""
 
 
-class RateBounder:
+class RateBounder(Bounder):
     """A `Bounder` that climbs from every point that is the best yet."""
 
     replay_share = 1.2
 
     def __init__(self, uplink: RateUplink) -> None:
-        self.uplink, users = uplink, len(uplink.gains)
-        self.corner, self.batch = np.ones(users), max(2**16 // users**2, 32)
-        self._free_boxes, self._explored = 2048 // users**2, 250
-        self._unit = (uplink.weights * (uplink.gains / (1 + uplink.gains))).max()
-        self.best, self.value = self.corner / users, -np.inf
-        lone = np.eye(users)[(uplink.weights * np.log1p(uplink.gains)).argmax()]
-        self._keep(*uplink.climb(np.array([self.best, lone]), 12, 1e-9))
+        self.uplink, (trees, users) = uplink, uplink.gains.shape
+        self.corner, self.batch = np.ones((users, trees)), max(2**16 // users**2, 32)
+        self.free_boxes, self._explored = 2048 // users**2, np.full(trees, 250)
+        self._unit = (uplink.weights * (uplink.gains / (1 + uplink.gains))).max(axis=1)
+        self.best, self.value = self.corner / users, np.full(trees, -np.inf)
+        lone = np.eye(users)[(uplink.weights * np.log1p(uplink.gains)).argmax(axis=1)]
+        self._climb(np.tile(np.arange(trees), 2), np.vstack([self.best.T, lone]), 12, 1e-9)
 
-    def _keep(self, points: Array, values: Array) -> bool:
-        better = bool(values[top := np.nan_to_num(values).argmax()] > self.value)
-        if better:
-            self.best, self.value = points[top], float(values[top])
-        return better
+    def _climb(self, owners: Array, starts: Array, steps: int, rtol: float) -> None:
+        if len(owners):
+            points, values = self.uplink.at(owners).climb(starts, steps, rtol)
+            self.keep(owners, points.T, values)
 
-    def polish(self) -> None:
-        """Climb from the best point to the top of its hill."""
-        self._keep(*self.uplink.climb(self.best[None], 60))
+    def polish(self, trees: Array) -> None:
+        """Climb from the best points of these trees to the tops of their hills."""
+        self._climb(trees, self.best.T[trees], 60, 1e-14)
 
-    def explore(self, boxes: int) -> None:
-        """Each time that the tree has grown fourfold, switch single users on and off."""
-        if boxes > 4 * self._explored:
-            self._explored, users = boxes, len(self.best)
-            for _ in range(users):
-                on, before = self.best > 0, self.value
-                starts = np.where(np.eye(users), ~on / on.sum(), self.best)
-                self._keep(*self.uplink.climb(on_simplex(starts), 15, 1e-9))
-                if not self.value > before * (1 + 1e-6):
-                    break
+    def explore(self, trees: Array, boxes: Array) -> None:
+        """Each time that a tree has grown fourfold, switch single users on and off."""
+        due, users = boxes > 4 * self._explored[trees], len(self.best)
+        trees = trees[due]
+        self._explored[trees] = boxes[due]
+        for _ in range(users):
+            if not len(trees):
+                break
+            best, before = self.best.T[trees, None], self.value[trees]
+            switched = (best == 0) / (best > 0).sum(axis=2, keepdims=True)
+            starts = np.where(np.eye(users), switched, best).reshape(-1, users)
+            self._climb(trees.repeat(users), on_simplex(starts), 15, 1e-9)
+            trees = trees[self.value[trees] > before * (1 + 1e-6)]
 
-    def assess(self, boxes: Array, guess: Array, inherited: Array, rules: StopRules) -> Assessment:
-        """Bound the boxes, by `inherited` at most, and leave open those above the goal."""
-        weights, nodes = self.uplink.weights, node_table(len(inherited), 0, 1)
+    def _try(self, owners: Array, powers: Array, bound: Array, rules: StopRules) -> None:
+        """Evaluate the points of each tree's highest boxes, and climb from any great gain."""
+        enough = goal(self.value, rules)
+        order = np.flatnonzero(bound > enough[owners])
+        order = order[np.lexsort((-bound[order], owners[order]))]
+        rank = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+        if len(tried := order[rank < _TRIED]):
+            points = on_simplex(powers[tried])
+            self.keep(owners[tried], points.T, self.uplink.at(owners[tried]).slopes(points)[0])
+            gained = np.flatnonzero(self.value > enough)
+            self._climb(gained, self.best.T[gained], 12, 1e-9)
+
+    def assess(
+        self, owners: Array, boxes: Array, guess: Array, inherited: Array, rules: StopRules
+    ) -> Assessment:
+        """Bound the boxes, by `inherited` at most, and leave open those above their goal."""
+        nodes, settled = node_table(len(owners), 0, 1), np.full(len(owners), -np.inf)
         nodes["rounds"] = 1
         low, high = _near_simplex(*np.ascontiguousarray(boxes.mT))
         alive = np.flatnonzero((low <= high).all(axis=1))
-        low, high = low[alive], high[alive]
-        floors, correlation = self.uplink.hearing(low)
+        low, high, owners = low[alive], high[alive], owners[alive]
+        weights, unit = self.uplink.weights[owners], self._unit[owners]
+        floors, correlation = self.uplink.at(owners).hearing(low)
         rises = _rises(low, high, floors, correlation)
         sinr, spread = low / floors, np.maximum((rises @ (high - low)[..., None])[..., 0], 1e-100)
         chord = np.log1p(sinr / (1 + spread + sinr) * spread) / spread
         costs = ((weights * chord)[:, None] @ rises)[:, 0]
 
         # The bound is taken at the multiplier as it is stored.
-        stored = (priced_fill(weights, floors, costs, low, high)[1] / self._unit).astype(np.float32)
-        nodes["multipliers"][alive, 0], price = stored, stored.astype(float) * self._unit
+        stored = (priced_fill(weights, floors, costs, low, high)[1] / unit).astype(np.float32)
+        nodes["multipliers"][alive, 0], price = stored, stored.astype(float) * unit
         powers = respond(weights, floors, costs, low, high, price)
-        top = np.log1p(powers / floors) @ weights - np.vecdot(costs, powers - low)
+        top = short_sum(weights * np.log1p(powers / floors) - costs * (powers - low))
         top += price * (1 - short_sum(powers))
         bound = np.fmin(top, inherited[alive])
 
-        if (bound > goal(self.value, rules)).any():
-            points = on_simplex(powers[np.argsort(bound)[-_TRIED:]])
-            before = self.value
-            self._keep(points, self.uplink.slopes(points)[0])
-            if self.value > goal(before, rules):
-                self._keep(*self.uplink.climb(self.best[None], 12, 1e-9))
-        enough = goal(self.value, rules)
+        self._try(owners, powers, bound, rules)
+        value, enough = self.value[owners], goal(self.value, rules)[owners]
         split = (bound > enough) & ((high - low) > 1e-11 * high).any(axis=1)
-        settled, index = bound[~split].max(initial=-np.inf), np.flatnonzero(split)
-        low, high, powers, floors, costs, rises, correlation, price = (
-            array[index] for array in (low, high, powers, floors, costs, rises, correlation, price)
-        )
-
         # What is trimmed off is never searched again, so it is held well within the tolerance.
-        level = self.value + (enough - self.value) / 20
-        depth = nodes["trim"][alive[index]] = np.nan_to_num(top[index] - level, posinf=0)
-        if len(index):
-            settled = max(settled, level)
+        level = value + (enough - value) / 20
+        settled[alive], index = np.where(split, level, bound), np.flatnonzero(split)
+        low, high, powers, floors, costs, correlation, price, weights = (
+            a[index] for a in (low, high, powers, floors, costs, correlation, price, weights)
+        )
+        depth = nodes["trim"][alive[index]] = np.nan_to_num((top - level)[index], posinf=0)
         slope = 1 - (costs + price[:, None]) * (floors + powers) / weights
         down, up = _reach(slope, depth[:, None] / weights)
         low = np.fmax(low, powers - down * (floors + powers))
         high = np.fmin(high, powers + up * (floors + powers))
-        levels = min(max((self._free_boxes // (len(index) + 1)).bit_length() - 1, 1), MOST_LEVELS)
-        splits = _choose(weights, levels, low, high, floors, correlation)
+        splits = _choose(weights, self.levels(len(index)), low, high, floors, correlation)
         return Assessment(
             nodes, settled, alive[index], bound[index], np.array([low.T, high.T]), powers.T, splits
         )

@@ -12,6 +12,7 @@ from baselines.beamforming.standard_form import BeamForm
 from baselines.beamforming.uplink import Noise, Uplink
 from baselines.problems.base import Array
 from baselines.solving.linalg import gram, row_power, short_sum, solve_each
+from baselines.solving.sinr import same_pattern
 
 
 class Hearing(NamedTuple):
@@ -24,7 +25,10 @@ class Hearing(NamedTuple):
 
 @dataclass(frozen=True)
 class RateUplink:
-    """One instance. `cosines` is the Gram matrix of the channels, scaled to a unit diagonal."""
+    """A batch, with an instance for each point or one for all.
+
+    `cosines` is the Gram matrix of the channels, scaled to a unit diagonal.
+    """
 
     gains: Array
     cosines: Array
@@ -34,11 +38,17 @@ class RateUplink:
     def of(cls, channels: Array, weights: Array) -> "RateUplink":
         """From a unit form's arrays."""
         gains = np.maximum(row_power(channels), 1e-280)
-        return cls(gains, gram(channels / np.sqrt(gains)[:, None]), weights)
+        return cls(gains, gram(channels / np.sqrt(gains)[..., None]), weights)
+
+    def at(self, owners: Array) -> "RateUplink":
+        """The instance of each point."""
+        if len(self.gains) == 1:
+            return self
+        return RateUplink(self.gains[owners], self.cosines[owners], self.weights[owners])
 
     def hearing(self, powers: Array) -> Hearing:
         """From the inverse of `I + D G D`. No SINR is found as a difference from 1."""
-        eye, snr = np.eye(len(self.gains)), np.maximum(powers * self.gains, 1e-40)
+        eye, snr = np.eye(powers.shape[1]), np.maximum(powers * self.gains, 1e-40)
         root = np.sqrt(snr / (1 + snr))
         mixed = root[:, :, None] * root[:, None] * (self.cosines * (1 - eye))
         inverse = solve_each(mixed + eye * (1 + 4e-16), np.broadcast_to(eye, mixed.shape))
@@ -55,25 +65,27 @@ class RateUplink:
         floors, correlation = self.hearing(powers)
         sinr = powers / floors
         costs = ((self.weights * sinr)[:, None] @ correlation**2)[:, 0] / (powers + floors)
-        return np.log1p(sinr) @ self.weights, floors, costs
+        return np.vecdot(np.log1p(sinr), self.weights), floors, costs
 
     def climb(self, powers: Array, steps: int, rtol: float = 1e-14) -> tuple[Array, Array]:
         """Better points and their values, by steps towards water-filling under the costs."""
         powers, length = powers.copy(), np.ones((len(powers), 1))
-        state, ends = self.slopes(powers), (0 * powers, 0 * powers + 1)
+        values, floors, costs = self.slopes(powers)
+        uplink, due = self, np.arange(len(powers))
         for _ in range(steps):
-            values, floors, costs = state
-            target = priced_fill(self.weights, floors, costs, *ends)[0]
-            direction = on_simplex(target) - powers
-            promise = np.vecdot(self.weights / (powers + floors) - costs, direction)
-            if not (promise * length[:, 0] > rtol * values).any():
+            at, weights = powers[due], uplink.weights
+            target = priced_fill(weights, floors[due], costs[due], 0 * at, 0 * at + 1)[0]
+            step = length[due] * (on_simplex(target) - at)
+            promise = np.vecdot(weights / (at + floors[due]) - costs[due], step)
+            if not len(going := np.flatnonzero(promise > rtol * values[due])):
                 break
-            tried = self.slopes(trial := powers + length * direction)
-            better = tried[0] > values
-            for old, new in zip((powers, *state), (trial, *tried), strict=True):
-                old[better] = new[better]
-            length = np.where(better[:, None], np.minimum(2 * length, 1), length / 4)
-        return powers, state[0]
+            due, uplink, trial = due[going], uplink.at(going), (at + step)[going]
+            tried = uplink.slopes(trial)
+            better = tried[0] > values[due]
+            for old, new in zip((powers, values, floors, costs), (trial, *tried), strict=True):
+                old[due[better]] = new[better]
+            length[due] = np.minimum(length[due] * np.where(better, 2, 1 / 4)[:, None], 1)
+        return powers, values
 
 
 def on_simplex(powers: Array) -> Array:
@@ -94,10 +106,8 @@ def priced_fill(
     leaves, arrives = weights / (floors + low) - costs, weights / (floors + high) - costs
     kinks, each = np.sort(np.hstack([arrives, leaves]), axis=1), np.arange(len(low))
     if kinks.size * low.shape[1] < 4096:  # for few boxes, one wide step beats a bisection
-        tried = respond(
-            weights, floors[:, None], costs[:, None], low[:, None], high[:, None], kinks
-        )
-        last = (short_sum(tried[:, 1:-1]) > 1).sum(axis=1)
+        tried = respond(weights, floors, costs, low, high, kinks.T)
+        last = (short_sum(tried[1:-1]) > 1).sum(axis=0)
     else:
         last, top = np.zeros(len(low), int), kinks.shape[1] - 2
         for bit in reversed(range(top.bit_length())):
@@ -109,8 +119,8 @@ def priced_fill(
     wanted = 1 - short_sum(np.where(free, -floors, np.where(leaves < most[:, None], low, high)))
     for _ in range(3):
         inverse = np.where(free, 1 / (price[:, None] + costs), 0)
-        level = inverse @ weights
-        step = level * (level / wanted - 1) / (inverse**2 @ weights)
+        level = np.vecdot(inverse, weights)
+        step = level * (level / wanted - 1) / np.vecdot(inverse**2, weights)
         price = np.minimum(price + np.fmax(step, 0), most)
     return respond(weights, floors, costs, low, high, price), price
 
@@ -125,14 +135,15 @@ def respond(
 
 
 def downlink(form: BeamForm, powers: Array, sinr: Array) -> Array:
-    """The beams with which one instance's downlink has the SINRs of its uplink."""
-    beams = np.zeros(form.channels.mT.shape, complex)
-    rates = form.demands[0] * np.log1p(sinr)
-    on = np.flatnonzero((powers > 0) & (rates >= 1e-18 * rates.sum()))
-    # Far below the noise, the best beams no longer depend on the SNR, but they would lose digits.
-    channels = form.channels[:, on] * max(1e-6 / np.abs(form.channels[:, on]).max(), 1)
-    own = replace(form, channels=channels, demands=form.demands[:, on], allowed=form.allowed[:, on])
-    uplink = Uplink(Noise.of(own, np.ones((1, 1)), 0), powers[None, on])
-    signal = uplink.downlink_powers(uplink.powers / uplink.up.heard(uplink.powers))
-    beams[:, :, on] = uplink.directions * np.sqrt(signal)[:, None]
+    """The beams with which each instance's downlink has the SINRs of its uplink."""
+    beams, rates = np.zeros(form.channels.mT.shape, complex), form.demands * np.log1p(sinr)
+    served = (powers > 0) & (rates >= 1e-18 * rates.sum(axis=1, keepdims=True))
+    for here, on in same_pattern(served):
+        own = form[here].among(on)
+        # Far below the noise, the best beams no longer depend on the SNR, but would lose digits.
+        strongest = np.abs(own.channels).max(axis=(1, 2), keepdims=True)
+        own = replace(own, channels=own.channels * np.maximum(1e-6 / strongest, 1))
+        uplink = Uplink(Noise.of(own, np.ones((len(here), 1)), 0), powers[here][:, on])
+        signal = uplink.downlink_powers(uplink.powers / uplink.up.heard(uplink.powers))
+        beams.mT[here[:, None], on] = (uplink.directions * np.sqrt(signal)[:, None]).mT
     return form.filled(beams)

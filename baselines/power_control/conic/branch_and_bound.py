@@ -5,16 +5,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from baselines.power_control import partitions
 from baselines.power_control.box_search import PowerBounder, Relaxation
-from baselines.power_control.standard_form import Links, Network, Result, solve_networks
+from baselines.power_control.link_stack import LinkStack
+from baselines.power_control.standard_form import Links, Network
 from baselines.problems.base import Array
 from baselines.problems.errors import TooLargeError
 from baselines.problems.interference import Interference
+from baselines.solving.batch_search import Found, search_batch
 from baselines.solving.conic.model import Answer, Model
 from baselines.solving.conic.runner import Outcome, Twin
-from baselines.solving.results import Proposal
+from baselines.solving.results import Proposal, gather
 from baselines.solving.stopping import StopRules
-from baselines.solving.tree_search import DEFAULT_SECONDS, Course, Tree, refine
+from baselines.solving.tree_search import Forest
 
 MOST_POWERS = 6
 
@@ -29,25 +32,31 @@ def solve(problem: Interference, rules: StopRules, **options: Any) -> Proposal:
             "allow_large=True (--allow-large) to try anyway."
         )
 
-    def run(network: Network) -> Result:
-        links, own = network.joint(), rules.within(DEFAULT_SECONDS)
-        relaxer = _Relaxer(links, Twin(own.inner(rules.rtol), **options))
-        bounder, course = PowerBounder(links, np.zeros(len(links)), relaxer, batch=16), Course(own)
-        tree = Tree(bounder, own)
-        stop, status = refine(tree, own, course.note), tree.status()
-        own.storage.take(status.kept, status.replay_seconds)
-        return Result(
-            bounder.best,
-            bounder.value,
-            stop.value,
-            stop,
-            status.boxes,
-            tree.partition(),
-            course.history(),
-            relaxer.outcome.solver_seconds,
+    def start(instance: Array) -> _Search:
+        return _Search(
+            Network.of(problem[instance]), rules, Twin(rules.inner(rules.rtol), **options)
         )
 
-    return solve_networks(problem, rules.finished, run)
+    def guess(instance: Array) -> Found:
+        return partitions.unsearched(Network.of(problem[instance]))
+
+    each = list(np.arange(len(problem.gains))[:, None])
+    return gather(len(each), search_batch(each, start, guess, rules, head_start=200))
+
+
+class _Search(Forest):
+    """The tree of a batch of one network, whose program is compiled once."""
+
+    def __init__(self, batch: Network, rules: StopRules, twin: Twin) -> None:
+        links = batch[0].joint()
+        self._batch, self._relaxer = batch, _Relaxer(links, twin)
+        silence = np.zeros((len(links), 1))
+        super().__init__(PowerBounder(LinkStack.of(links), silence, self._relaxer, 16), rules)
+
+    def finish(self, instances: Array) -> Found:
+        found = partitions.found(self._batch, self.bounder.best.T, self.uproot(instances))
+        seconds = np.array([self._relaxer.outcome.solver_seconds])
+        return found._replace(notes={"solver_seconds": seconds})
 
 
 class _Relaxer:

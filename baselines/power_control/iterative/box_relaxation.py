@@ -3,6 +3,7 @@
 import numpy as np
 
 from baselines.power_control.box_search import Relaxation
+from baselines.power_control.link_stack import times
 from baselines.problems.base import Array
 
 
@@ -14,13 +15,14 @@ def relax(boxes: Relaxation) -> tuple[Array, Array]:
 def _fixed_point(boxes: Relaxation) -> Array:
     """Each power moves as if its slope were that of a single logarithm with the same curvature."""
     links, step = boxes.links, boxes.guess
-    w, s, weighted = links.weights[:, None], links.signal[:, None], links.cross.T * links.weights
-    squared, reciprocal = weighted * links.cross.T, 1 / (boxes.cost + 1e-300)
+    w, s, reciprocal = links.weights, links.signal, 1 / (boxes.cost + 1e-300)
+    weighted = (links.cross * w[:, None]).swapaxes(0, 1)
+    squared = weighted * links.cross.swapaxes(0, 1)
     for damping in (0.8, 0.6, 0.4):  # all powers move at once, so full steps would overshoot
-        inverse = 1 / (boxes.base + s * step + boxes.counted * (links.cross @ step))
+        inverse = 1 / (boxes.base + s * step + boxes.counted * links.interference(step))
         own, heard = s * inverse, boxes.counted * inverse
-        gain = w * own + weighted @ heard
-        curvature = w * own * own + squared @ (heard * heard)
+        gain = w * own + times(weighted, heard)
+        curvature = w * own * own + times(squared, heard * heard)
         move = gain * (gain * reciprocal - 1) / (curvature + 1e-300)
         step = step + damping * (np.minimum(np.maximum(step + move, 0), boxes.width) - step)
     return step
@@ -28,10 +30,14 @@ def _fixed_point(boxes: Relaxation) -> Array:
 
 def _path_following(boxes: Relaxation, iterations: int = 12) -> tuple[Array, Array]:
     """Primal-dual steps in the unit box. Rows that bind together need their multipliers jointly."""
-    links, width, size = boxes.links, boxes.width.T, len(boxes.links)
+    links, width, size = boxes.links, boxes.width.T, boxes.links.size
+    weights = links.weights.T[:, None]
     room = np.maximum(boxes.room.T, 1e-13)
     received = boxes.received() / boxes.base.T[:, :, None]
-    rows, cost = links.rows * width[:, None] / room[:, :, None], boxes.cost.T * width
+    rows, cost = (
+        links.rows.transpose(2, 0, 1) * width[:, None] / room[..., None],
+        boxes.cost.T * width,
+    )
     eye = np.broadcast_to(np.eye(size), received.shape)
     walls, ends = (
         np.concatenate([-eye, eye, rows], axis=1),
@@ -42,11 +48,11 @@ def _path_following(boxes: Relaxation, iterations: int = 12) -> tuple[Array, Arr
     slack, duals = ends - np.vecdot(walls, u[:, None]), None
     for _ in range(iterations):
         slopes = received / (1 + np.vecdot(received, u[:, None]))[..., None]
-        gradient = links.weights @ slopes - cost
+        gradient = (weights @ slopes)[:, 0] - cost
         if duals is None:
             duals = (np.abs(gradient * u).mean(axis=1, keepdims=True) + 1e-30) / slack
         target = 0.15 * (duals * slack).mean(axis=1, keepdims=True)
-        matrix = slopes.mT * links.weights @ slopes + walls.mT * (duals / slack)[:, None] @ walls
+        matrix = slopes.mT * weights @ slopes + walls.mT * (duals / slack)[:, None] @ walls
         pull = gradient - np.vecdot(walls.mT, (target / slack)[:, None])
         move = np.linalg.solve(matrix * (1 + 1e-12 * np.eye(size)), pull[..., None])[..., 0]
         closing = np.vecdot(walls, move[:, None]) / slack

@@ -1,18 +1,18 @@
 """Global power control: branch and bound with second-order bounds and the optimality conditions."""
 
-from dataclasses import replace
+import numpy as np
 
-from baselines.power_control.iterative import local_search, tone_dual
+from baselines.power_control import partitions
 from baselines.power_control.iterative.groups import WholeOrGroups
-from baselines.power_control.standard_form import Links, Network, Result, solve_networks
+from baselines.power_control.iterative.local_search import Explorer
+from baselines.power_control.iterative.tone_dual import PricedTones
+from baselines.power_control.link_stack import LinkStack
+from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array
 from baselines.problems.interference import Interference
-from baselines.solving.results import Proposal
-from baselines.solving.stopping import Stop, StopRules
-from baselines.solving.tree_search import DEFAULT_SECONDS, Course, refine
-
-# Up to this many powers, a duality gap between tones is worth closing by a joint search.
-_JOINT_SIZE = 12
+from baselines.solving.batch_search import Found, Search, cohorts_of, search_batch
+from baselines.solving.results import Proposal, gather
+from baselines.solving.stopping import StopRules
 
 
 def solve(problem: Interference, rules: StopRules, memory_limit: float | None = None) -> Proposal:
@@ -20,33 +20,30 @@ def solve(problem: Interference, rules: StopRules, memory_limit: float | None = 
 
     `memory_limit` is the bytes that the trees of one call may take.
     """
-    rules.storage.limit_to(memory_limit)
-    return solve_networks(
-        problem, rules.finished, lambda n: _solve(n, rules.within(DEFAULT_SECONDS))
-    )
+    rules, everyone = rules.with_memory(memory_limit), np.arange(len(problem.gains))
+    tones, links = problem.tones or 1, problem.gains.shape[-1]
+    priced = tones > 1 and problem.intercarrier is None
+
+    def start(instances: Array) -> Search:
+        networks = Network.of(problem[instances])
+        return PricedTones(networks, rules) if priced else _Joint(networks, rules)
+
+    def guess(instances: Array) -> Found:
+        return partitions.unsearched(Network.of(problem[instances]))
+
+    # An instance's priced tones are a forest of their own.
+    cohorts = list(everyone[:, None]) if priced else cohorts_of(everyone, tones * links)
+    return gather(len(everyone), search_batch(cohorts, start, guess, rules))
 
 
-def _solve(network: Network, rules: StopRules) -> Result:
-    course = Course(rules)
-    if len(network.signal) == 1 or network.leak is not None:
-        result = _joint(network.joint(), rules, course)
-    else:
-        result = priced = tone_dual.solve(network, rules, course)
-        upper = course.upper
-        if priced.stop == Stop.STALLED and network.signal.size <= _JOINT_SIZE:
-            joint = _joint(network.joint(), rules, course, priced.shares.ravel())
-            partition = joint.partition if course.upper < upper else priced.partition
-            boxes = joint.iterations + priced.iterations
-            result = replace(joint, partition=partition, iterations=boxes)
-    return replace(result, history=course.history())
+class _Joint(WholeOrGroups):
+    """A `Search` of networks, each with all its powers in one tree."""
 
+    def __init__(self, networks: Network, rules: StopRules) -> None:
+        super().__init__(Explorer(LinkStack.of_batch(networks.joint()), rules), rules)
+        self._networks = networks
 
-def _joint(links: Links, rules: StopRules, course: Course, start: Array | None = None) -> Result:
-    bounder = local_search.Explorer(links, start)
-    search = WholeOrGroups(bounder, rules)
-    stop = refine(search, rules, course.note)
-    bounder.polish()
-    status = search.status()
-    course.note(status.value, status.upper)
-    rules.storage.take(status.kept, status.replay_seconds)
-    return Result(bounder.best, bounder.value, stop.value, stop, status.boxes, search.partition())
+    def finish(self, instances: Array) -> Found:
+        trees = self.uproot(instances)
+        self.bounder.polish(instances)
+        return partitions.found(self._networks[instances], self.bounder.best.T[instances], trees)

@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from baselines.power_control.iterative.local_search import Explorer
+from baselines.power_control.link_stack import LinkStack
 from baselines.power_control.standard_form import Links
 from baselines.problems.base import Array
 from baselines.problems.partition import BoxTree
 from baselines.solving.stopping import StopRules
-from baselines.solving.tree_search import Forest, Status, Tree, goal
+from baselines.solving.tree_search import Forest, Status, goal
 
 # Networks up to this size close before groups could help, and so do trees of this many entries.
 _SMALL, _HEAD_START = 12, 2**18
@@ -24,78 +25,105 @@ _BEHIND = 0.2
 # Groups make way for larger ones once their own gaps are this share of the network's.
 _SETTLED = 0.05
 
-_NOTHING = Status(-np.inf, np.inf, True, 0, 0, 0, 0.0)
-
 
 class WholeOrGroups:
-    """A `Search` of the whole network, by turns with searches of ever larger groups."""
+    """Searches of whole networks, each by turns with searches of its ever larger groups."""
 
     def __init__(self, bounder: Explorer, rules: StopRules) -> None:
-        self._bounder, self._rules, self._whole = bounder, rules, Tree(bounder, rules)
-        size = len(bounder.links)
-        self._count = -(-size // _FIRST_SIZE) if size > _SMALL else 1
-        self._credit, self._spent = -_HEAD_START / size, 0
-        self._running: tuple[Forest, Array] | None = None
-        self._finished: BoxTree | None = None
-        self._of_running = self._of_finished = _NOTHING
+        self.bounder, self._rules, self._whole = bounder, rules, Forest(bounder, rules)
+        size = bounder.links.size
+        self._credit = np.full(
+            len(bounder.value), -_HEAD_START / size if size > _SMALL else -np.inf
+        )
+        """How many boxes each network's groups are owed."""
+        self._groups: dict[int, _Groups] = {}
 
-    def step(self) -> None:
-        """Advance the search whose turn it is."""
-        before, whole = self.status(), self._whole.status()
-        self._bounder.explore(before.boxes)
-        if self._count > 1 and self._credit > 0:
-            self._step_groups(whole.upper)
-            behind = self._finished is not None and whole.upper <= before.upper
-            price = 1 / _BEHIND if behind else _BEHIND
-            self._credit -= price * (self.status().boxes - before.boxes)
+    def step(self, going: Array) -> None:
+        """Advance the searches whose turn it is."""
+        boxes = self._whole.status().boxes
+        owed = np.flatnonzero(going & (self._credit > 0))
+        if len(owed):
+            self._step_groups(int(owed[boxes[owed].argmin()]))
         else:
-            self._whole.step()
-            self._credit += self.status().boxes - before.boxes
+            self._whole.step(going)
+            self._credit += self._whole.status().boxes - boxes
 
-    def _step_groups(self, rival: float) -> None:
-        links = self._bounder.links
-        if self._running is None:
-            groups = grouping(links, self._count)
-            own = replace(
-                self._rules, rtol=self._rules.rtol / 2, atol=self._rules.atol / 2 / len(groups)
-            )
-            self._running = Forest([Tree(Explorer(_part(links, g)), own) for g in groups]), groups
-        else:
-            self._running[0].step()
-        forest, groups = self._running
-        self._of_running = now = forest.status()
-        settled = now.upper - now.value <= _SETTLED * (now.upper - self._bounder.value)
-        if now.closed or settled or now.value >= min(rival, self._of_finished.upper):
-            together = np.zeros(len(links) + 1)
-            together[groups] = [tree.bounder.best for tree in forest.trees]
-            self._bounder.offer(together[None, :-1])
-            if now.upper < self._of_finished.upper:
-                self._finished, self._of_finished = forest.partition(groups=groups), now
-            self._running, self._of_running = None, _NOTHING
-            self._count, self._spent = self._count * 4 // 5, self._spent + now.boxes
+    def _step_groups(self, network: int) -> None:
+        if network not in self._groups:
+            self._groups[network] = _Groups(self.bounder, network, self._rules)
+        groups, whole = self._groups[network], self._whole.status()
+        boxes, rival = groups.boxes, whole.upper[network]
+        behind = rival <= groups.upper
+        self.bounder.explore(np.array([network]), whole.boxes[[network]] + boxes)
+        groups.step(rival)
+        price = 1 / _BEHIND if behind and groups.finished is not None else _BEHIND
+        self._credit[network] -= price * (groups.boxes - boxes) if groups.count > 1 else np.inf
 
     def status(self) -> Status:
-        """The best bound, and the effort of all."""
-        whole, running, finished = self._whole.status(), self._of_running, self._of_finished
-        best = min(whole, running, finished, key=lambda own: own.upper)
-        return Status(
-            whole.value,
-            best.upper,
-            whole.closed or best.upper <= goal(whole.value, self._rules),
-            whole.boxes + running.boxes + self._spent,
-            whole.memory + running.memory + finished.kept,
-            best.kept,
-            max(whole.replay_seconds, running.replay_seconds, finished.replay_seconds),
-        )
+        """The best bounds, and the effort of all."""
+        status = self._whole.status()
+        for i, groups in self._groups.items():
+            status.upper[i] = min(status.upper[i], groups.upper)
+            status.closed[i] |= status.upper[i] <= goal(status.value[i], self._rules)
+            status.boxes[i] += groups.boxes
+            status.memory[i] += groups.memory
+            status.replay_seconds[i] = max(status.replay_seconds[i], groups.replay_seconds)
+        return status
+
+    def uproot(self, networks: Array) -> list[BoxTree]:
+        """Give up these networks, each with the partition behind its best bound."""
+        rivals, trees = self._whole.status().upper, self._whole.uproot(networks)
+        for place, network in enumerate(networks.tolist() if self._groups else []):
+            groups = self._groups.pop(network, None)
+            if groups is not None and groups.upper <= rivals[network]:
+                trees[place] = groups.partition()
+        return trees
+
+
+class _Groups:
+    """The searches of one network's groups. Each grouping makes way for a coarser one."""
+
+    def __init__(self, whole: Explorer, network: int, rules: StopRules) -> None:
+        self._whole, self._network, self._rules = whole, network, rules
+        self.count = -(-whole.links.size // _FIRST_SIZE)
+        self.finished: BoxTree | None = None
+        """The best partition of the groupings that are over."""
+        self._running: Forest | None = None
+        self.upper = self._finished_upper = np.inf
+        self.boxes = self._finished_boxes = self.memory = 0
+        self.replay_seconds = self._finished_seconds = 0.0
+
+    def step(self, rival: float) -> None:
+        """Refine the groups, for as long as they may beat the `rival` bound."""
+        if self._running is None:
+            links, rules = self._whole.links[self._network], self._rules
+            self._members = grouping(links, self.count)
+            rules = replace(rules, rtol=rules.rtol / 2, atol=rules.atol / 2 / self.count)
+            parts = LinkStack.of(*(_part(links, group) for group in self._members))
+            self._running = Forest(Explorer(parts, rules), rules)
+        else:
+            self._running.step(self._running.status().widest())
+        now = self._running.status().total()
+        value, upper, seconds = now.value.item(), now.upper.item(), now.replay_seconds.item()
+        self.upper, self.boxes = min(self.upper, upper), self._finished_boxes + now.boxes.item()
+        self.memory = now.memory.item() + (0 if self.finished is None else self.finished.nbytes)
+        self.replay_seconds = max(self._finished_seconds, seconds)
+        settled = upper - value <= _SETTLED * (upper - self._whole.value[self._network])
+        if now.closed.item() or settled or value >= min(rival, self._finished_upper):
+            together = np.zeros((self._whole.links.size + 1, 1))
+            together[self._members, 0] = self._running.bounder.best.T
+            self._whole.offer(np.array([self._network]), together[:-1])
+            if upper < self._finished_upper:
+                self.finished = self.partition()
+                self._finished_upper, self._finished_seconds = upper, seconds
+            self._running, self._finished_boxes, self.count = None, self.boxes, self.count * 4 // 5
 
     def partition(self) -> BoxTree:
         """The one behind the best bound."""
-        upper = self.status().upper
-        if self._finished is not None and self._of_finished.upper == upper:
-            return self._finished
-        if self._running is not None and self._of_running.upper == upper:
-            return self._running[0].partition(groups=self._running[1])
-        return self._whole.partition()
+        if self.finished is not None and self._finished_upper == self.upper:
+            return self.finished
+        assert self._running is not None
+        return self._running.partition(groups=self._members)
 
 
 def _part(links: Links, group: Array) -> Links:

@@ -1,4 +1,7 @@
-"""Good powers without a proof: the incumbents of the branch and bound."""
+"""Good powers without a proof: the incumbents of the branch and bound.
+
+Powers have the shape (links, points).
+"""
 
 import warnings
 
@@ -7,8 +10,11 @@ from scipy.optimize import LinearConstraint, minimize
 
 from baselines.power_control.box_search import PowerBounder
 from baselines.power_control.iterative import box_relaxation
+from baselines.power_control.link_stack import LinkStack
 from baselines.power_control.standard_form import Links
 from baselines.problems.base import Array
+from baselines.solving.linalg import solve_each
+from baselines.solving.stopping import StopRules
 
 # Arrays of this many entries stay in the processor's cache.
 _BATCH_ENTRIES = 2**14
@@ -17,83 +23,113 @@ _BOXES_A_START = 64
 
 
 class Explorer(PowerBounder):
-    """The fast `Bounder`. It begins with a greedy point, or `start` if that is better, and looks
-    harder for good points as its tree grows."""
+    """The fast `Bounder`. It begins with greedy points, and looks harder as a tree grows."""
 
-    def __init__(self, links: Links, start: Array | None = None) -> None:
-        size, rows = len(links), len(links.rows)
+    def __init__(self, links: LinkStack, rules: StopRules) -> None:
+        size, rows = links.size, len(links.rows)
         batch = 8 * _BATCH_ENTRIES // (size * (size + rows)) if rows else _BATCH_ENTRIES // size
         super().__init__(links, greedy(links), box_relaxation.relax, min(max(batch, 2), 4096))
         # With rows, most of the time goes into the relaxations, which the core does not repeat.
         self.replay_share = 0.2 if rows else 0.8
         self.free_boxes = min(64 if rows else 512, self.batch)
-        self._explored = 0
-        if start is not None:
-            self.offer(start[None])
+        self._explored, self._rules = np.zeros(len(self.value), int), rules
 
-    def explore(self, boxes: int) -> None:
-        """Search from random points and from changes to the best, each time the tree doubles."""
-        starts = min((boxes - self._explored) // _BOXES_A_START, most := 4 * self.batch)
-        if starts >= min(max(self._explored // _BOXES_A_START, 32), most):
-            self._explored, rng = boxes, np.random.default_rng(boxes)
-            self.offer(_respond(self.links, _scatter(self.best, starts, rng), rng))
-            self.polish()
+    def explore(self, trees: Array, boxes: Array) -> None:
+        """Search from random points and from changes to the best, each time a tree doubles."""
+        explored, most = self._explored[trees], 4 * self.batch
+        starts = np.minimum((boxes - explored) // _BOXES_A_START, most)
+        due = starts >= np.minimum(np.maximum(explored // _BOXES_A_START, 32), most)
+        if due.any():
+            self._explored[trees[due]], rng = boxes[due], np.random.default_rng(boxes[due].sum())
+            owners = trees[due].repeat(starts[due])
+            points = _scatter(self.best[:, owners], rng)
+            self.offer(owners, _respond(self.links.at(owners), points, rng))
+            self.polish(trees[due])
 
-    def polish(self) -> None:
-        """Move the best point to a local maximum."""
-        self.offer(_ascend(self.links, self.best)[None])
+    def polish(self, trees: Array) -> None:
+        """Move the best points of these trees to local maxima."""
+        if not len(self.links.rows):
+            self.offer(trees, _ascend(self.links.at(trees), self.best[:, trees]))
+        elif self.links.size <= 100:
+            for tree in trees[:, None]:
+                point = _ascend_within_rows(self.links[tree[0]], self.best[:, tree[0]])
+                self.offer(tree, point[:, None])
+                if self._rules.seconds_left <= 0:
+                    break
 
 
-def _scatter(best: Array, count: int, rng: np.random.Generator) -> Array:
-    """Copies of a point in which some or all powers are off, or random over 30 dB."""
-    shape = (count, len(best))
-    fresh = 10 ** rng.uniform(-3, 0, shape) * (rng.random(shape) < rng.uniform(0.1, 1, (count, 1)))
-    return np.where(rng.random(shape) < rng.choice([0.15, 0.3, 1], (count, 1)), fresh, best)
+def _scatter(best: Array, rng: np.random.Generator) -> Array:
+    """Copies of points in which some or all powers are off, or random over 30 dB."""
+    shape, count = best.shape, best.shape[1]
+    fresh = 10 ** rng.uniform(-3, 0, shape) * (rng.random(shape) < rng.uniform(0.1, 1, count))
+    return np.where(rng.random(shape) < rng.choice([0.15, 0.3, 1], count), fresh, best)
 
 
-def _respond(links: Links, points: Array, rng: np.random.Generator) -> Array:
+def _respond(links: LinkStack, points: Array, rng: np.random.Generator) -> Array:
     """Apply the optimality condition to a random 40% of the powers at a time: all would cycle."""
     floors = 1 / links.signal
-    for due in rng.random((40, len(links))) < 0.4:
-        heard, own = 1 + points @ links.cross.T, links.signal * points
-        harm = (links.weights * own / (heard + own) / heard) @ links.cross + links.price
-        points = np.where(
-            due, np.fmin(np.fmax(links.weights / harm - heard * floors, 0), 1), points
-        )
+    for due in rng.random((40, links.size, 1)) < 0.4:
+        heard = 1 + links.interference(points)
+        response = links.weights / links.harm(points, heard) - heard * floors
+        points = np.where(due, np.fmin(np.fmax(response, 0), 1), points)
     return points
 
 
-def greedy(links: Links) -> Array:
-    """Switch links on and off greedily, from each single link and from all."""
-    size = len(links)
-    eye = np.eye(size)
-    points = np.vstack(
-        [np.ones(size), eye[np.argsort(-links.weights * np.log1p(links.signal))[:20]]]
-    )
-    flips = np.vstack([np.zeros(size), eye])
+def greedy(links: LinkStack) -> Array:
+    """For each network, switch links on and off greedily, from each single link and from all."""
+    size, networks = links.signal.shape
+    strongest = np.argsort(-links.weights * np.log1p(links.signal), axis=0)[:20]
+    alone = strongest[:, None] == np.arange(size)[:, None]
+    points = np.concatenate([np.ones((1, size, networks)), alone])  # (starts, links, networks)
+    flips = np.eye(size + 1, size, -1)[:, None, :, None]
     for _ in range(min(size, 30) if size <= 256 else 0):
-        rivals = np.abs(points[:, None] - flips)
-        chosen = links.value(links.feasible(rivals) if len(links.rows) else rivals).argmax(axis=1)
+        rivals = np.abs(points - flips)
+        chosen = links.value(links.within_rows(rivals)).argmax(axis=0)
         if not chosen.any():
             break
-        points = rivals[np.arange(len(points)), chosen]
-    points = links.feasible(points)
-    best: Array = points[links.value(points).argmax()]
-    return best
+        points = np.take_along_axis(rivals, chosen[None, :, None], axis=0)[0]
+    points = links.within_rows(points)
+    return np.take_along_axis(points, links.value(points).argmax(axis=0)[None, None], axis=0)[0]
 
 
-def _ascend(links: Links, powers: Array) -> Array:
-    """A local maximum near feasible powers; never a worse point."""
-    gradient, value = links.gradient(powers), links.value(powers)
+def _ascend(links: LinkStack, powers: Array) -> Array:
+    """Local maxima in the unit box, by Newton's method with Marquardt's damping."""
+    powers, values, eye = powers.copy(), links.value(powers), np.eye(links.size)
+    due, damping = np.arange(len(values)), np.full(len(values), 1e-3)
+    for _ in range(np.clip(2**30 // links.size**3, 3, 100)):
+        at = powers[:, due]
+        heard = 1 + links.interference(at)
+        total = heard + links.signal * at
+        gradient = links.weights * links.signal / total - links.harm(at, heard)
+        free = np.where(gradient > 0, at < 1, (at > 0) & (gradient < 0))
+        if not free.any():
+            break
+
+        # The objective is a difference of two concave sums of logarithms.
+        root = np.sqrt(links.weights)[:, None] * free
+        whole = ((links.cross + eye[..., None] * links.signal) * root / total[:, None]).T
+        others = (links.cross * root / heard[:, None]).T
+        scale = np.sqrt((whole**2).sum(axis=2, keepdims=True)) + 1e-150
+        whole, others = whole / scale, others / scale
+        matrix = whole @ whole.mT - others @ others.mT + damping[:, None, None] * eye
+        step = (solve_each(matrix, (gradient * free).T[..., None] / scale) / scale)[..., 0].T
+        trial = np.clip(np.nan_to_num(at + step), 0, 1)
+        reached = links.value(trial)
+        better = reached > values[due]
+        powers[:, due[better]], values[due[better]] = trial[:, better], reached[better]
+        promise = np.abs(gradient * (trial - at)).sum(axis=0)
+        going = (promise > 1e-15 * np.abs(values[due])) | ((gradient * step).sum(axis=0) < 0)
+        if not len(going := np.flatnonzero(going)):
+            break
+        damping = np.where(better, damping / 10, damping * 10)[going]
+        due, links = due[going], links.at(going)
+    return powers
+
+
+def _ascend_within_rows(links: Links, powers: Array) -> Array:
+    """A local maximum of one network, near feasible powers."""
+    gradient, scale = links.gradient(powers), abs(links.value(powers)) or 1.0
     if not np.where(gradient > 0, powers < 1, (powers > 0) & (gradient < 0)).any():
-        return powers
-    scale = abs(value) or 1.0
-    if not len(links.rows):
-        how = {"method": "L-BFGS-B", "options": {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 100}}
-    elif len(links) <= 100:
-        rows = LinearConstraint(links.rows, ub=1)
-        how = {"method": "SLSQP", "constraints": rows, "options": {"ftol": 1e-14, "maxiter": 50}}
-    else:
         return powers
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP reports stepping out of the box
@@ -102,7 +138,8 @@ def _ascend(links: Links, powers: Array) -> Array:
             powers,
             jac=True,
             bounds=[(0, 1)] * len(links),
-            **how,
+            method="SLSQP",
+            constraints=LinearConstraint(links.rows, ub=1),
+            options={"ftol": 1e-14, "maxiter": 50},
         )
-    better = links.feasible(found.x)
-    return better if links.value(better) > value else powers
+    return links.feasible(found.x)

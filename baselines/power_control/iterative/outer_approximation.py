@@ -18,8 +18,7 @@ from baselines.problems.errors import InputError, TooLargeError
 from baselines.problems.interference import Interference
 from baselines.solving.driver import Iterate, Steps, drive
 from baselines.solving.results import Proposal
-from baselines.solving.stopping import Stop, StopRules
-from baselines.solving.tree_search import DEFAULT_SECONDS
+from baselines.solving.stopping import DEFAULT_SECONDS, Stop, StopRules
 
 MOST_POWERS = 8
 _MOST_VERTICES = 1_000_000

@@ -5,20 +5,28 @@ allocations of each tone, and its multipliers say which to look for next. The pr
 convex, so a duality gap may remain; it shrinks as tones are added.
 """
 
-import functools
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from baselines.power_control import partitions
 from baselines.power_control.iterative.local_search import Explorer
-from baselines.power_control.standard_form import Network, Result
+from baselines.power_control.link_stack import LinkStack
+from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array
+from baselines.problems.partition import BoxTree
+from baselines.solving.batch_search import Found
 from baselines.solving.level_search import crossing
 from baselines.solving.linalg import ratio
-from baselines.solving.stopping import Stop, StopRules
-from baselines.solving.tree_search import Course, Forest, Tree, refine
+from baselines.solving.stopping import StopRules
+from baselines.solving.tree_search import Forest, Status, goal
+
+# Up to this many powers, a duality gap between tones is worth closing by a joint search.
+_JOINT_SIZE = 12
+_ONLY = np.array([0])
 
 
 class _Columns:
@@ -73,43 +81,82 @@ class _Columns:
         return best
 
 
-def solve(network: Network, rules: StopRules, course: Course) -> Result:
-    """The best allocation found, with a tree for each tone. Their bound goes to `course`."""
-    columns, tones = _Columns(network), len(network.signal)
-    boxes, partition, stop = 0, None, Stop.STALLED
-    shares = np.zeros(network.signal.shape)
-    for _ in range(4):
-        value, prices, mean, main, responses = _settle_prices(columns, rules)
-        found = [shares, *(_take_turns(network, start, rules) for start in (main, mean))]
-        shares = max(found, key=lambda own: network.rates(own).sum())
-        lower = float(network.rates(shares).sum())
-        tolerance = rules.atol + rules.rtol * lower
+class PricedTones:
+    """A `Search` of a batch of one network, with a tree for each tone."""
 
-        # No tone needs to be closer than its share of the gap that is going to remain.
-        each = replace(rules, rtol=0, atol=max(tolerance / 4, (value - lower) / 20) / tones)
-        bounders = [
-            Explorer(network.tone(t, prices @ network.rows), responses[t]) for t in range(tones)
-        ]
-        forest, before = Forest([Tree(tone, each) for tone in bounders]), course.upper
-        stop = refine(forest, rules, functools.partial(_note, course, lower, prices.sum()))
-        status = forest.status()
-        boxes, bound = boxes + status.boxes, prices.sum() + status.upper
-        if partition is None or bound < before:
-            partition = forest.partition(prices=prices)
-            rules.storage.take(status.kept, status.replay_seconds)
-        if course.upper - lower <= 0.98 * tolerance:
-            stop = Stop.CONVERGED
-        elif stop == Stop.CONVERGED:
-            stop = Stop.STALLED
-        if stop != Stop.STALLED or bound - value <= 2 * each.atol * tones:
-            break
-        columns.add(np.array([tone.best for tone in bounders]), np.ones(tones, bool))
-    return Result(shares, lower, stop.value, stop, boxes, partition)
+    def __init__(self, batch: Network, rules: StopRules) -> None:
+        self._batch, self._network, self._rules = batch, batch[0], rules
+        self._shares, self._value = np.zeros(self._network.signal.shape), 0.0
+        self._partition: BoxTree | None = None
+        """The tree behind the best bound, `_upper`."""
+        self._upper, self._boxes, self._over, self._stalled = np.inf, 0, False, False
+        self._steps = self._searches()
+        self._effort = next(self._steps)
 
+    def step(self, going: Array) -> None:
+        """Refine the trees, or begin again at better prices."""
+        effort = next(self._steps, None)
+        self._effort, self._over = effort or self._effort, effort is None
 
-def _note(course: Course, lower: float, paid: float, _profit: float, upper: float) -> None:
-    """The tones' own best points need not meet the budgets, so they are no lower bound."""
-    course.note(lower, paid + upper)
+    def status(self) -> Status:
+        """The best bracket so far."""
+        value, upper = np.array([self._value]), np.array([self._upper])
+        closed = self._over | (upper <= goal(value, self._rules))
+        return self._effort._replace(value=value, upper=upper, closed=closed)
+
+    def finish(self, instances: Array) -> Found:
+        """The best allocation and the best partition."""
+        assert self._partition is not None
+        self._steps.close()
+        found = partitions.found(self._batch, self._shares[None], [self._partition])
+        return found._replace(stalled=self._stalled)
+
+    def _searches(self) -> Generator[Status, None, None]:
+        network, rules = self._network, self._rules
+        columns, tones = _Columns(network), len(network.signal)
+        for _ in range(4):
+            value, prices, mean, main, responses = _settle_prices(columns, rules)
+            for start in (main, mean):
+                self._offer(_take_turns(network, start, rules))
+
+            # No tone needs to be closer than its share of the gap that is going to remain.
+            needed = max((rules.atol + rules.rtol * self._value) / 4, (value - self._value) / 20)
+            each = replace(rules, rtol=0, atol=needed / tones)
+            bounder = Explorer(LinkStack.of_batch(network.tones(prices @ network.rows)), rules)
+            bounder.offer(np.arange(tones), responses.T)
+            forest = Forest(bounder, each)
+            yield from self._refine(forest, prices)
+            if prices.sum() + forest.status().upper.sum() - value <= 2 * needed:
+                break
+            columns.add(bounder.best.T, np.ones(tones, bool))
+        if network.signal.size > _JOINT_SIZE:
+            self._stalled = True
+            return
+        bounder = Explorer(LinkStack.of(network.joint()), rules)
+        bounder.offer(_ONLY, self._shares.reshape(-1, 1))
+        for effort in self._refine(Forest(bounder, rules), np.zeros(0)):
+            if effort.closed.item():
+                bounder.polish(_ONLY)
+            self._offer(bounder.best.reshape(self._shares.shape).copy())
+            yield effort
+
+    def _refine(self, forest: Forest, prices: Array) -> Iterator[Status]:
+        """Step until the forest closes. The tones' own points need not meet the budgets."""
+        earlier = self._boxes
+        while True:
+            trees = forest.status()
+            now = trees.total()
+            self._boxes, upper = earlier + now.boxes.item(), prices.sum() + now.upper.item()
+            if self._partition is None or upper <= self._upper:
+                self._partition, self._upper = forest.partition(prices=prices), upper
+            yield now._replace(boxes=np.array([self._boxes]))
+            if now.closed.item():
+                return
+            forest.step(~trees.closed)
+
+    def _offer(self, shares: Array) -> None:
+        if (value := float(self._network.rates(shares).sum())) > self._value:
+            self._shares, self._value = shares, value
 
 
 def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[float, Array, Array, Array, Array]:

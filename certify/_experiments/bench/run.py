@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from baselines.problems.errors import InputError
 from certify._experiments.bench import (
+    batches,
     goals,
     methods,
     networks,
@@ -21,7 +22,7 @@ from certify._experiments.bench import (
     user_models,
 )
 from certify._experiments.bench.timing import Section
-from certify._operations.solve import Progress
+from certify._operations.parallel import Progress
 from certify._reports.environment import environment
 from certify._results.display import Result
 from certify._results.saving import save
@@ -34,6 +35,7 @@ SECTIONS: dict[str, Callable[[bool], Section]] = {
     "water": goals.water,
     "sinr": sinr_goals.sinr,
     "precoding": precoding.reach,
+    "batches": batches.global_optima,
     "wmmse": precoding.wmmse,
     "models": user_models.examples,
     "large-models": user_models.large,

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from baselines.problems.errors import InputError
 from certify._experiments.figures import jindal, pham, tan
 from certify._files.writing import jsonable, write_text
-from certify._operations.solve import Progress
+from certify._operations.parallel import Progress
 from certify._reports.drawing import save_plot
 
 _EXPERIMENTS = 14

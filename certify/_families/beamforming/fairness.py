@@ -51,7 +51,12 @@ class FairBeamsFamily(BeamsFamily):
         return {"uplink": problem.noise.shape[-1:]} | multiplier_shapes(problem) | objective
 
     def certify(
-        self, problem: Problem, evidence: Evidence, rtol: float, atol: float
+        self,
+        problem: Problem,
+        evidence: Evidence,
+        rtol: float,
+        atol: float,
+        seconds: float = np.inf,
     ) -> Certificate:
         """Where new powers could not make the beams feasible, first try turning them a little."""
         stuck = np.flatnonzero((evidence.lower == -np.inf) & np.isfinite(evidence.value.value))
@@ -61,7 +66,7 @@ class FairBeamsFamily(BeamsFamily):
                 evidence.offer_point(
                     {"factor": nudged(flat, evidence.point["factor"][stuck])}, stuck
                 )
-        return super().certify(problem, evidence, rtol, atol)
+        return super().certify(problem, evidence, rtol, atol, seconds)
 
     def guess_dual(self, flat: Beams, point: Arrays) -> Arrays:
         """The uplink that has the beams as receivers, if at most one budget binds."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from baselines.channels import rayleigh
-from baselines.power_control.box_search import stump
+from baselines.power_control.partitions import stump
 from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array, Arrays, count
 from baselines.problems.errors import InputError
@@ -102,14 +102,10 @@ class InterferenceFamily(ChannelFamily):
 
     def guess_dual(self, flat: Interference, point: Arrays) -> Arrays:
         """The whole box as one leaf. That is a bound, but seldom a tight one."""
-        networks, trees = Network.of(flat), np.empty(len(flat.gains), object)
-        (tones, links), rows = networks.signal.shape[1:], networks.rows.shape[1]
-        for i, shares in enumerate(ratio(point["powers"], networks.caps[:, None])):
-            if tones > 1 and networks.leak is None:
-                trees[i] = stump(links, 0, np.zeros(rows), shares)
-            else:
-                trees[i] = stump(tones * links, rows, np.zeros(0), shares.reshape(1, -1))
-        return {"partition": trees}
+        networks = Network.of(flat)
+        shares = ratio(point["powers"], networks.caps[:, None])
+        first = networks[0]  # a stump depends only on the network's shape
+        return {"partition": np.fromiter((stump(first, own) for own in shares), object)}
 
     def kkt(self, flat: Interference, point: Arrays, dual: Arrays) -> Arrays:
         networks = Network.of(flat)

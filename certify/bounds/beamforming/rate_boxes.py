@@ -4,6 +4,7 @@ docs/linear-precoding.md derives it. Arrays have the shape (boxes, users), and t
 noise are scaled to 1.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -37,19 +38,33 @@ class Relaxation(NamedTuple):
 
 
 class Boxes:
-    """The bounds for one instance, whose users all have a weight and a channel."""
+    """The bounds for users who all have a weight and a channel.
+
+    The arguments are those of one instance, or have a first axis with an instance for each box.
+    """
 
     def __init__(self, channels: Array, weights: Array) -> None:
-        self.weights, self.lengths = weights, np.linalg.norm(channels, axis=1) + _FAINT
-        self.rounding, self.eye = slack(*channels.shape), np.eye(len(weights))
+        self.weights, self.lengths = weights, np.linalg.norm(channels, axis=-1) + _FAINT
+        self.rounding, self.eye = slack(*channels.shape[-2:]), np.eye(weights.shape[-1])
         # The users span no more dimensions than their number. Each row keeps its own digits.
-        self.rows = np.asarray(np.linalg.qr(channels.T, mode="r")).T
-        self.unit = float((weights * (self.lengths**2 / (1 + self.lengths**2))).max())
+        self.rows = np.asarray(np.linalg.qr(channels.mT, mode="r")).mT
+        self.unit = (weights * (self.lengths**2 / (1 + self.lengths**2))).max(axis=-1)
         """A partition stores multipliers in this unit."""
-        directions = self.rows / self.lengths[:, None]
-        self._cosines = directions @ directions.conj().T * (1 - self.eye)
+        directions = self.rows / self.lengths[..., None]
+        self._cosines = directions @ directions.conj().mT * (1 - self.eye)
 
-    def visit(self, tree: BoxTree, nodes: Array, boxes: Array) -> tuple[Array, Array, Array]:
+    def at(self, instances: Array) -> "Boxes":
+        """For boxes that belong to these of the instances."""
+        if self.weights.ndim == 1:
+            return self
+        chosen = copy.copy(self)
+        for name in ("weights", "lengths", "rows", "unit", "_cosines"):
+            vars(chosen)[name] = vars(self)[name][instances]
+        return chosen
+
+    def visit(
+        self, tree: BoxTree, nodes: Array, owners: Array, boxes: Array
+    ) -> tuple[Array, Array, Array]:
         """A step of `certify.bounds.partitions.walk`."""
         bound, left_out = np.full(len(nodes), np.inf), np.full(len(nodes), -np.inf)
         boxes, due = boxes.mT.copy(), np.flatnonzero(tree.rounds[nodes] > 0)
@@ -57,10 +72,11 @@ class Boxes:
         empty = (boxes[0, due] > boxes[1, due]).any(axis=1)
         bound[due[empty]], due = -np.inf, due[~empty]
         if len(due):
-            price = tree.multipliers[nodes[due], 0].astype(float) * self.unit
+            own = self.at(owners[due])
+            price = tree.multipliers[nodes[due], 0].astype(float) * own.unit
             price, depth = np.where(np.isfinite(price), price, 0), tree.trim[nodes[due]]
             low, high = boxes[:, due]
-            boxes[:, due], bound[due], left_out[due] = self.bound_and_trim(low, high, price, depth)
+            boxes[:, due], bound[due], left_out[due] = own.bound_and_trim(low, high, price, depth)
         return boxes.mT, bound, left_out
 
     def near_simplex(self, low: Array, high: Array) -> Array:
@@ -97,10 +113,12 @@ class Boxes:
         """From the residuals that `mixes` leaves, and the angles between them."""
         mixes, users = self.mixes(low), len(self.eye)
         shares = mixes * np.sqrt(low)[:, None] + self.eye
-        left = (shares.reshape(-1, users) @ self.rows).reshape(len(low), users, -1)
+        left = shares @ self.rows
         residuals = np.concatenate([mixes, left], axis=2)
         length = np.sqrt(np.vecdot(residuals, residuals).real)
-        error = self.rounding * (np.abs(shares) @ self.lengths + length) + _FAINT
+        error = (
+            self.rounding * ((np.abs(shares) @ self.lengths[..., None])[..., 0] + length) + _FAINT
+        )
         floors = (length + error) ** -2.0
         totals = (low + np.maximum(length - error, 0) ** -2.0) * (1 + 4 * EPS)
 
@@ -178,7 +196,7 @@ class Boxes:
         terms = rate - paid - toll * at + margin * (rate + paid + np.abs(toll) * at)
         terms += np.maximum((slope + doubt) * (end - at), (slope - doubt) * (start - at))
         terms += margin * np.abs(terms)
-        dust = UNDERFLOW * (1 + self.weights.max()) * self.eye.size
+        dust = UNDERFLOW * (1 + self.weights.max(axis=-1)) * self.eye.size
         top = terms[0].sum(axis=1) + price + margin * np.abs(price) + dust
         others = top[:, None] - terms[0] + margin * np.abs(terms[0])
         ends = np.where(start[1:] < end[1:], others + terms[1:], -np.inf)

@@ -18,7 +18,7 @@ from baselines.problems.partition import BoxTree
 from certify.bounds.beamforming.precoders import reception, repair, screen
 from certify.bounds.beamforming.rate_boxes import Boxes
 from certify.bounds.mimo import broadcast
-from certify.bounds.partitions import walk, well_linked, whole_numbers
+from certify.bounds.partitions import join, walk, well_linked, whole_numbers
 from certify.bounds.rounding import EPS, Enclosure, admissible, total
 
 __all__ = ["bound", "objective", "rates", "repair", "screen"]
@@ -37,9 +37,27 @@ def objective(problem: SumRateBeams, point: Arrays) -> Enclosure:
 
 def bound(problem: SumRateBeams, dual: Arrays) -> Array:
     """The smaller of the partition's bound and the bound on dirty-paper capacity."""
-    trees = [replay(own, tree) for own, tree in zip(problem, dual["partition"], strict=True)]
-    result: Array = np.fmin(trees, capacity(problem, dual["uplink"]))
-    return result
+    trees = dual["partition"]
+    upper = _replay_together(problem, trees)
+    for i in np.flatnonzero(np.isnan(upper)):
+        upper[i] = replay(problem[i], trees[i])
+    return np.fmin(upper, capacity(problem, dual["uplink"]))
+
+
+def _replay_together(problem: SumRateBeams, trees: Any) -> Array:
+    """`replay` for the small trees of instances that serve all their users; NaN for the others."""
+    upper, weights = np.full(len(trees), np.nan), problem._demands()
+    users, full = weights.shape[1], np.flatnonzero(weights.all(axis=1))
+    joined = join([trees[i] for i in full], 2**16 // users**2)
+    if joined and _well_formed(joined.forest, joined.roots, users):
+        instances = full[joined.instances]
+        scale = np.sqrt(problem.power[instances, None] / problem.noise[instances])[..., None]
+        boxes = Boxes(problem.channels[instances] * scale, weights[instances])
+        visit = functools.partial(boxes.visit, joined.forest)
+        upper[instances] = walk(
+            joined.forest, joined.roots, np.ones((users, len(instances))), visit
+        )
+    return upper
 
 
 def capacity(problem: SumRateBeams, uplink: Array) -> Array:
@@ -63,15 +81,15 @@ def replay(
     weights = problem._demands()
     if not (users := np.flatnonzero(weights)).size:
         return 0.0
-    if not _well_formed(tree, len(users)):
+    if not _well_formed(tree, root := np.arange(1), len(users)):
         return np.inf
     scale = np.sqrt(problem.power / problem.noise[users])[:, None]
     visit = boxes(problem.channels[users] * scale, weights[users]).visit
-    return walk(tree, 0, np.ones(len(users)), functools.partial(visit, tree))
+    return walk(tree, root, np.ones((len(users), 1)), functools.partial(visit, tree)).item()
 
 
-def _well_formed(tree: Any, users: int) -> bool:
-    if not (isinstance(tree, BoxTree) and well_linked(tree, 1, users)):
+def _well_formed(tree: Any, roots: Array, users: int) -> bool:
+    if not (isinstance(tree, BoxTree) and well_linked(tree, roots, users)):
         return False
     nodes = len(tree.child)
     return whole_numbers(tree.rounds, (nodes,), 0, 255) and all(

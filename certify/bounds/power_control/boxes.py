@@ -3,6 +3,7 @@
 Arrays of boxes have the shape (2, powers, boxes): the lower corners, then the upper ones.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,39 @@ import numpy as np
 from baselines.problems.base import Array
 from certify.bounds.rounding import UNDERFLOW, admissible, slack
 
+_ENDS = np.array([-1, 1])[:, None, None]
+"""The outward direction at the lower and at the upper end of a range."""
+
 
 class Links(NamedTuple):
     """Maximise `weights . log(1 + signal p / (1 + cross @ p)) - price . p` over `0 <= p <= 1` with
     the linear constraints `rows @ p <= 1`. Nothing in it is negative. `price` is the multiplier of
-    each power, from any constraints that were moved into the objective."""
+    each power, from any constraints that were moved into the objective.
+
+    Each array has a further last axis, with a network for each box or one network for all.
+    """
 
     signal: Array
     cross: Array
     weights: Array
     rows: Array
     price: Array
+
+    def at(self, networks: Array) -> "Links":
+        """These of the networks."""
+        return Links(*(array.take(networks, axis=-1) for array in self))
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each box's vector times that box's matrix. The last axis of both runs over the boxes."""
+    if matrices.shape[2] == 1:
+        return matrices[..., 0] @ vectors
+    return np.einsum("ljb,...jb->...lb", matrices, vectors)
+
+
+def dot(first: Array, second: Array) -> Array:
+    """Each box's inner product."""
+    return times(first[None], second)[0]
 
 
 class Plane(NamedTuple):
@@ -69,49 +92,56 @@ class Arithmetic:
 
     def __init__(self, links: Links) -> None:
         self.links, self.error = links, slack(len(links.signal), len(links.rows))
-        self.live = (links.signal > 0) & (links.weights > 0)
+        self._cross_t, self._rows_t = links.cross.swapaxes(0, 1), links.rows.swapaxes(0, 1)
+
+    @functools.cached_property
+    def live(self) -> Array:
         """False for the links that surely add nothing to the objective."""
-        self.scalable = bool(self.live.any() and not links.price.any())
+        return (self.links.signal > 0) & (self.links.weights > 0)
+
+    @functools.cached_property
+    def scalable(self) -> Array:
         """Whether scaling all powers up surely raises the objective, from any optimum."""
-        # What underflows in a harm is afterwards multiplied by one weight and one gain at most.
-        dust = UNDERFLOW * (1 + links.weights.max()) * (1 + links.cross.sum(axis=0))
-        outward = np.array([-1, 1])[:, None, None]
-        self._offset = links.price[:, None] + outward * dust[:, None]
-        self._level = links.weights[:, None] * (1 + outward * self.error)
-        with np.errstate(all="ignore"):
-            self._floor = (1 - outward * self.error) / links.signal[:, None]
+        return np.asarray(self.live.any(axis=0) & ~self.links.price.any(axis=0))
+
+    @functools.cached_property
+    def _underflow(self) -> Array:
+        """What underflows in a harm is afterwards multiplied by one weight and one gain at most."""
+        return UNDERFLOW * (1 + self.links.weights.max(axis=0)) * (1 + self.links.cross.sum(axis=0))
+
+    def at(self, networks: Array) -> "Arithmetic":
+        """For boxes that belong to these of the networks."""
+        return self if self.links.signal.shape[1] == 1 else Arithmetic(self.links.at(networks))
 
     def within_rows(self, boxes: Array) -> Array:
         """The upper ends that the constraints allow with all other powers at their lower ends."""
         low, high = boxes
         for row in self.links.rows:
-            room = np.maximum(1 + slack(len(row)) - row @ low, 0)
-            high = np.fmin(high, (low + room / row[:, None]) * (1 + slack()))
-        result: Array = high
-        return result
+            room = np.maximum(1 + slack(len(row)) - dot(row, low), 0)
+            high = np.fmin(high, (low + room / row) * (1 + slack()))
+        return high
 
     def may_bind(self, high: Array) -> Array:
         """For each power, whether a constraint on it may hold with equality within the box."""
-        rows = self.links.rows
-        result: Array = rows.T @ (rows @ high * (1 + self.error) >= 1) > 0
-        return result
+        binding = times(self.links.rows, high) * (1 + self.error) >= 1
+        return times(self._rows_t, 1.0 * binding) > 0
 
     def _harms(self, boxes: Array) -> tuple[Array, Array]:
         """The least and the most harm without `price`, and the most and the least `I`."""
         s, cross, w, *_ = self.links
-        heard, own = (1 + cross @ boxes)[::-1], s[:, None] * boxes
-        return cross.T @ (w[:, None] * own / (heard + own) / heard), heard
+        heard, own = (1 + times(cross, boxes))[::-1], s * boxes
+        return times(self._cross_t, w * own / (heard + own) / heard), heard
 
     def pins_hold(self, boxes: Array, down: Array, up: Array) -> bool:
         """Whether each power that is fixed at an end has a slope towards it over the whole box."""
         s, _, w, rows, price = self.links
         harm, heard = self._harms(boxes)
-        least, most = price[:, None] + harm
-        steepest, flattest = (w * s)[:, None] / (heard[::-1] + s[:, None] * boxes)
+        least, most = price + harm
+        steepest, flattest = w * s / (heard[::-1] + s * boxes)
         margin = 1 + slack(len(s))
         falls, rises = steepest * margin <= least, flattest >= most * margin
         if len(rows):  # a power may rise only if no constraint on it can be broken in this box
-            rises &= rows.T @ (rows @ boxes[1] * margin > 1) == 0
+            rises &= times(self._rows_t, 1.0 * (times(rows, boxes[1]) * margin > 1)) == 0
         return bool(((falls | ~down) & (rises | ~up)).all())
 
     def responses(self, boxes: Array) -> Array:
@@ -120,9 +150,9 @@ class Arithmetic:
         The objective's slope in `p_j` is positive below that level, and negative above it.
         """
         harm, heard = self._harms(boxes)
-        harm = np.maximum(harm + self._offset, 0)
-        result: Array = self._level / harm[::-1] - heard * self._floor
-        return result
+        s, _, w, _, price = self.links
+        harm, outward = np.maximum(harm + (price + _ENDS * self._underflow), 0), _ENDS * self.error
+        return w * (1 + outward) / harm[::-1] - heard * ((1 - outward) / s)
 
     def plane(self, boxes: Array, tangent: Array, multipliers: Array) -> Plane:
         """The lesser of the monotone bound and the second-order bound on each box.
@@ -131,24 +161,23 @@ class Arithmetic:
         leaves a concave function. Adding each constraint's slack times its multiplier keeps it
         concave. It then lies below its tangent plane, whose maximum is at a corner.
         """
-        links, (low, high), error = self.links, boxes, self.error
-        s, w = links.signal[:, None], links.weights
-        width, quiet, charge = high - low, 1 + links.cross @ low, links.price @ low
-        monotone = w @ np.log1p(s * high / quiet) * (1 + error) - charge * (1 - error)
+        (s, cross, w, rows, price), (low, high), error = self.links, boxes, self.error
+        width, quiet, charge = high - low, 1 + times(cross, low), dot(price, low)
+        monotone = dot(w, np.log1p(s * high / quiet)) * (1 + error) - charge * (1 - error)
 
-        spread = links.cross @ width
+        spread = times(cross, width)
         counted = counted_share(s * high, spread)
         growth = counted * spread / quiet
         chord = np.where(growth > 0, np.log1p(growth) / growth, 1) / quiet * counted
-        cost = links.cross.T @ (w[:, None] * chord) + links.price[:, None]
+        cost = times(self._cross_t, w * chord) + price
         step = tangent * width
-        above = s * (low + step) + counted * (links.cross @ step)
-        inverse = w[:, None] / (quiet + above)
-        gain = s * inverse + links.cross.T @ (counted * inverse)
-        credit, debit = w @ np.log1p(above / quiet), (gain * step).sum(axis=0) + charge
-        if len(links.rows):
-            multipliers, used = admissible(multipliers.astype(float)), links.rows @ low
-            cost += links.rows.T @ multipliers
+        above = s * (low + step) + counted * times(cross, step)
+        inverse = w / (quiet + above)
+        gain = s * inverse + times(self._cross_t, counted * inverse)
+        credit, debit = dot(w, np.log1p(above / quiet)), (gain * step).sum(axis=0) + charge
+        if len(rows):
+            multipliers, used = admissible(multipliers.astype(float)), times(rows, low)
+            cost += times(self._rows_t, multipliers)
             credit += multipliers.sum(axis=0)
             debit += (multipliers * used).sum(axis=0)
             monotone[(used > 1 + error).any(axis=0)] = -np.inf

@@ -5,17 +5,20 @@ one partition for each instance. The problem is not convex, so nothing less is a
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.interference import Interference
 from baselines.problems.partition import BoxTree, Partition
-from certify.bounds.partitions import whole_numbers
+from certify.bounds.partitions import join, whole_numbers
 from certify.bounds.power_control.boxes import Arithmetic, Links
-from certify.bounds.power_control.replay import replay, well_formed
+from certify.bounds.power_control.replay import few_nodes, replay, well_formed
 from certify.bounds.rounding import UNDERFLOW, Enclosure, admissible, slack, total
+
+Lift = Callable[[Array], Array]
+"""Turns the problem's doubles into the numbers to compute with."""
 
 
 def margin(problem: Interference) -> float:
@@ -92,76 +95,119 @@ def objective(problem: Interference, point: Arrays) -> Enclosure:
 
 def bound(problem: Interference, dual: Arrays) -> Array:
     """The largest bound on any leaf, or infinity if the partition does not hold up."""
-    return np.array([_bound(problem, i, tree) for i, tree in enumerate(dual["partition"])])
+    trees = dual["partition"]
+    upper, alone = np.full(len(trees), np.inf), np.ones(len(trees), bool)
+    if joined := join(trees, few_nodes((problem.tones or 1) * problem.gains.shape[-1])):
+        instances, forest, roots = joined
+        links = _whole(problem, instances, np.asarray)
+        if well_formed(forest, roots, len(links.signal), len(links.rows)):
+            bounds = replay(Arithmetic(links), forest, roots)
+            upper[instances] = _sum_up(problem, bounds[None]) + _underflow(links)
+            alone[instances] = False
+    for i in np.flatnonzero(alone).tolist():
+        if (parts := subproblems(problem, i, trees[i], np.asarray)) is not None:
+            bounds = replay(Arithmetic(parts), trees[i], np.arange(parts.signal.shape[1]))
+            terms = np.append(bounds, admissible(trees[i].prices))
+            upper[i] = _sum_up(problem, terms) + _underflow(parts).sum()
+    return upper
 
 
-def _bound(problem: Interference, i: int, tree: Any) -> float:
-    parts = subproblems(problem, i, tree, np.asarray)
-    if parts is None:
-        return np.inf
-    bounds = [replay(Arithmetic(part), tree, root) for root, part in enumerate(parts)]
-    terms = np.append(bounds, admissible(tree.prices))
-    if not np.isfinite(terms).all():
-        return np.inf
-    return float(terms.sum() + margin(problem) * np.abs(terms).sum() + sum(map(_underflow, parts)))
+def _sum_up(problem: Interference, terms: Array) -> Array:
+    """At least the sum over the first axis."""
+    rounded_up = terms.sum(axis=0) + margin(problem) * np.abs(terms).sum(axis=0)
+    return np.where(np.isfinite(terms).all(axis=0), rounded_up, np.inf)
 
 
-def _underflow(links: Links) -> float:
+def _underflow(links: Links) -> Array:
     """The most that underflow can take from a box's bound, or lose where its ancestors fix a power.
 
     A term that underflows is afterwards multiplied by one gain and one weight at most.
     """
-    if not ((links.signal > 0) & (links.weights > 0)).any():
-        return 0.0
-    gain, weight = 1 + links.cross.max() + links.signal.max(), 1 + links.weights.max()
-    return float(UNDERFLOW * gain * weight * links.cross.size)
+    gain = 1 + links.cross.max(axis=(0, 1)) + links.signal.max(axis=0)
+    allowance = UNDERFLOW * gain * (1 + links.weights.max(axis=0)) * len(links.signal) ** 2
+    return np.where(Arithmetic(links).live.any(axis=0), allowance, 0)
 
 
-def subproblems(
-    problem: Interference, i: int, tree: object, lift: Callable[[Array], Array]
-) -> list[Links] | None:
+def subproblems(problem: Interference, i: int, tree: Any, lift: Lift) -> Links | None:
     """What each root of instance `i`'s partition bounds; None if the partition does not fit.
 
     The optimum is at most the sum of those bounds and of the partition's multipliers, `prices`.
-    `lift` turns the problem's doubles into the numbers to compute with.
     """
-    gains, noise = problem._toned(problem.gains)[i], lift(problem._toned(problem.noise)[i])
-    (tones, links, _), cap, weights = gains.shape, lift(caps(problem)[i]), lift(problem.weights[i])
-    signal = lift(np.diagonal(gains, 0, 1, 2)) * cap / lift(problem.snr_gap[i]) / noise
-    cross = lift(gains * (1 - np.eye(links))) * cap / noise[..., None]
-    rows = lift(np.eye(links)[: links * (tones > 1)])
-    if problem.limit_matrix is not None and problem.limit_bounds is not None:
-        bounds = lift(np.where(problem.limit_bounds[i] > 0, problem.limit_bounds[i], 1))
-        rows = np.vstack([rows, lift(problem.limit_matrix[i]) * cap / bounds[:, None]])
     if not isinstance(tree, BoxTree | Partition):
         return None
     grouped = isinstance(tree, BoxTree) and np.size(tree.groups) > 0
-
-    if np.size(tree.prices):  # Lagrange: with multipliers on the budgets, each tone stands alone
-        sound = np.shape(tree.prices) == (len(rows),) and problem.intercarrier is None
-        if grouped or not (sound and well_formed(tree, tones, links, 0)):
-            return None
-        price = lift(admissible(tree.prices)) @ rows
-        return [Links(s, f, weights, rows[:0], price) for s, f in zip(signal, cross, strict=True)]
-
-    size = tones * links
-    joint = lift(np.zeros((tones, links, tones, links)))
-    if problem.intercarrier is not None:
-        joint += (lift(problem.intercarrier[i]) * cap / noise[:, None, :, None]).swapaxes(1, 2)
-    joint[np.arange(tones), :, np.arange(tones)] = cross
-    whole = Links(
-        signal.ravel(),
-        joint.reshape(size, size),
-        np.tile(weights, tones),
-        np.tile(rows, tones),
-        lift(np.zeros(size)),
-    )
+    if np.size(tree.prices):
+        return None if grouped else _priced_tones(problem, i, tree, lift)
+    links = _whole(problem, np.array([i]), lift)
     if isinstance(tree, BoxTree) and grouped:
-        return _groups(whole, tree, lift)
-    return [whole] if well_formed(tree, 1, size, len(rows)) else None
+        return _groups(links, tree, lift)
+    return links if well_formed(tree, np.arange(1), len(links.signal), len(links.rows)) else None
 
 
-def _groups(links: Links, tree: BoxTree, lift: Callable[[Array], Array]) -> list[Links] | None:
+class _Normalised(NamedTuple):
+    """With unit noise, and with powers as shares of their budgets."""
+
+    signal: Array
+    """(instances, tones, links)."""
+    cross: Array
+    """(instances, tones, links, links)."""
+    rows: Array
+    """(instances, rows, links). They bear on each link's sum over the tones, with bounds of 1."""
+
+
+def _normalised(problem: Interference, instances: Array, lift: Lift) -> _Normalised:
+    gains, noise = (problem._toned(array)[instances] for array in (problem.gains, problem.noise))
+    (count, tones, links), cap = noise.shape, lift(caps(problem)[instances])[:, None]
+    snr_gap = lift(problem.snr_gap[instances])[:, None]
+    signal = lift(np.diagonal(gains, 0, 2, 3)) * cap / snr_gap / lift(noise)
+    cross = lift(gains * (1 - np.eye(links))) * cap[:, None] / lift(noise)[..., None]
+    rows = lift(np.tile(np.eye(links)[: links * (tones > 1)], (count, 1, 1)))
+    if problem.limit_matrix is not None and problem.limit_bounds is not None:
+        bounds = problem.limit_bounds[instances, :, None]
+        limits = lift(problem.limit_matrix[instances]) * cap / lift(np.where(bounds > 0, bounds, 1))
+        rows = np.concatenate([rows, limits], axis=1)
+    return _Normalised(signal, cross, rows)
+
+
+def _whole(problem: Interference, instances: Array, lift: Lift) -> Links:
+    """Each instance as one network, in which every tone of every link is a link of its own."""
+    signal, cross, rows = _normalised(problem, instances, lift)
+    count, tones, links = signal.shape
+    joint, size = lift(np.zeros((count, tones, links, tones, links))), tones * links
+    if problem.intercarrier is not None:
+        cap = lift(caps(problem)[instances])[:, None, None, None]
+        noise = lift(problem.noise[instances])[:, :, None, :, None]
+        joint += (lift(problem.intercarrier[instances]) * cap / noise).swapaxes(2, 3)
+    joint[:, np.arange(tones), :, np.arange(tones)] = cross.swapaxes(0, 1)
+    return _stacked(
+        signal.reshape(count, size),
+        joint.reshape(count, size, size),
+        np.tile(lift(problem.weights[instances]), tones),
+        np.tile(rows, tones),
+        lift(np.zeros((count, size))),
+    )
+
+
+def _stacked(*arrays: Array) -> Links:
+    """From arrays whose first axis runs over the networks."""
+    return Links(*(np.moveaxis(array, 0, -1).copy() for array in arrays))
+
+
+def _priced_tones(
+    problem: Interference, i: int, tree: BoxTree | Partition, lift: Lift
+) -> Links | None:
+    """Lagrange: with multipliers on the budgets, each tone stands alone."""
+    signal, cross, rows = (array[0] for array in _normalised(problem, np.array([i]), lift))
+    tones, links = signal.shape
+    sound = np.shape(tree.prices) == (len(rows),) and problem.intercarrier is None
+    if not (sound and well_formed(tree, np.arange(tones), links, 0)):
+        return None
+    weights, price = lift(problem.weights[i]), lift(admissible(tree.prices)) @ rows
+    weights, price = np.tile(weights, (tones, 1)), np.tile(price, (tones, 1))
+    return _stacked(signal, cross, weights, cross[:, :0], price)
+
+
+def _groups(links: Links, tree: BoxTree, lift: Lift) -> Links | None:
     """Each group without the others' interference, and with all of every budget to itself.
 
     Both can only raise its rates. A blank in a group becomes a link with no signal.
@@ -171,16 +217,14 @@ def _groups(links: Links, tree: BoxTree, lift: Callable[[Array], Array]) -> list
         np.ndim(groups) == 2
         and whole_numbers(groups, np.shape(groups), -1, size - 1)
         and np.array_equal(np.sort(groups[groups >= 0]), np.arange(size))
-        and well_formed(tree, len(groups), groups.shape[1], len(links.rows))
+        and well_formed(tree, np.arange(len(groups)), groups.shape[1], len(links.rows))
     ):
         return None
-    return [
-        Links(
-            links.signal[own] * lift(1.0 * (own >= 0)),
-            links.cross[np.ix_(own, own)],
-            links.weights[own],
-            links.rows[:, own],
-            links.price[own],
-        )
-        for own in groups
-    ]
+    members = groups.T
+    return Links(
+        links.signal[members, 0] * lift(1.0 * (members >= 0)),
+        links.cross[members[:, None], members, 0],
+        links.weights[members, 0],
+        links.rows[:, members, 0],
+        links.price[members, 0],
+    )

@@ -15,7 +15,7 @@ from certify.bounds.partitions import walk, well_linked, whole_numbers
 from certify.bounds.power_control.boxes import Arithmetic
 
 
-def well_formed(tree: BoxTree | Partition, roots: int, size: int, rows: int) -> bool:
+def well_formed(tree: BoxTree | Partition, roots: Array, size: int, rows: int) -> bool:
     """Whether the arrays fit together, and fit trees of this many powers and constraints."""
     if not well_linked(tree, roots, size):
         return False
@@ -37,21 +37,32 @@ def _reals(array: object, shape: tuple[int, ...]) -> bool:
     return isinstance(array, np.ndarray) and array.dtype.kind in "fiu" and array.shape == shape
 
 
-def replay(arithmetic: Arithmetic, tree: BoxTree | Partition, root: int) -> float:
-    """An upper bound from one tree of a well-formed partition.
+def few_nodes(size: int) -> int:
+    """Trees of this many powers are replayed faster together than apart, up to this many nodes."""
+    return 2**18 // size**2
+
+
+def replay(arithmetic: Arithmetic, tree: BoxTree | Partition, roots: Array) -> Array:
+    """An upper bound on each network, from its root in a well-formed partition.
 
     It is infinite if the tree fixes a power at an end of its range without justification.
     """
+    if len(roots) > 1 and len(tree.child) > len(roots) * few_nodes(len(arithmetic.live)):
+        each = np.arange(len(roots))[:, None]
+        return np.concatenate([replay(arithmetic.at(one), tree, roots[one]) for one in each])
     if isinstance(tree, Partition):
-        corner = np.ones(len(arithmetic.live))
-        return walk(tree, root, corner, functools.partial(_pin_and_bound, arithmetic, tree))
+        corners = np.ones(arithmetic.live.shape)
+        return walk(tree, roots, corners, functools.partial(_pin_and_bound, arithmetic, tree))
     # Switching off a link that adds nothing harms no other, and breaks no constraint.
-    return walk(tree, root, arithmetic.live, functools.partial(_narrow_and_bound, arithmetic, tree))
+    return walk(
+        tree, roots, arithmetic.live, functools.partial(_narrow_and_bound, arithmetic, tree)
+    )
 
 
 def _pin_and_bound(
-    arithmetic: Arithmetic, tree: Partition, nodes: Array, boxes: Array
+    networks: Arithmetic, tree: Partition, nodes: Array, owners: Array, boxes: Array
 ) -> tuple[Array, Array, Array]:
+    arithmetic = networks.at(owners)
     low, high = boxes = np.array([boxes[0], arithmetic.within_rows(boxes)])
     down, up = np.unpackbits(tree.pins[nodes], axis=2, count=len(low)).view(bool).transpose(1, 2, 0)
     bound = np.full(len(nodes), np.inf)
@@ -61,25 +72,27 @@ def _pin_and_bound(
     if (leaf := tree.child[nodes] < 0).any():
         number = -1 - tree.child[nodes[leaf]]
         tangent, multipliers = tree.tangent[number].T / STEPS, tree.multipliers[number].T
-        bound[leaf] = arithmetic.plane(boxes[..., leaf], tangent, multipliers).bound
+        bound[leaf] = networks.at(owners[leaf]).plane(boxes[..., leaf], tangent, multipliers).bound
     return boxes, bound, np.full(len(nodes), -np.inf)
 
 
 def _narrow_and_bound(
-    arithmetic: Arithmetic, tree: BoxTree, nodes: Array, boxes: Array
+    networks: Arithmetic, tree: BoxTree, nodes: Array, owners: Array, boxes: Array
 ) -> tuple[Array, Array, Array]:
     rounds, possible, boxes = tree.rounds[nodes], np.ones(len(nodes), bool), boxes.copy()
     only_split = (rounds == 0) & (tree.child[nodes] >= 0)
     for done in range(rounds.max()):
         due = np.flatnonzero(possible & (rounds > done))
         if len(due) == len(nodes):
-            boxes, possible = narrow(arithmetic, boxes)
+            boxes, possible = narrow(networks.at(owners), boxes)
         elif len(due):
-            boxes[..., due], possible[due] = narrow(arithmetic, boxes.take(due, axis=2))
+            boxes[..., due], possible[due] = narrow(
+                networks.at(owners[due]), boxes.take(due, axis=2)
+            )
     bound, left_out = np.where(only_split, np.inf, -np.inf), np.full(len(nodes), -np.inf)
     if len(due := np.flatnonzero(possible & ~only_split)):
         nodes = nodes[due]
-        boxes[..., due], bound[due], left_out[due] = arithmetic.bound_and_trim(
+        boxes[..., due], bound[due], left_out[due] = networks.at(owners[due]).bound_and_trim(
             boxes.take(due, axis=2),
             np.ascontiguousarray(tree.tangent[nodes].T) / STEPS,
             tree.multipliers[nodes].T,
@@ -99,7 +112,7 @@ def narrow(arithmetic: Arithmetic, boxes: Array) -> tuple[Array, Array]:
     if limited:
         boxes = np.array([boxes[0], arithmetic.within_rows(boxes)])
     low, high = narrowed = np.minimum(np.maximum(arithmetic.responses(boxes), 0), 1)
-    scalable = np.full(boxes.shape[2], arithmetic.scalable)
+    scalable = arithmetic.scalable
     if limited:
         held = arithmetic.may_bind(boxes[1])
         low[held], scalable = 0, scalable & ~held.any(axis=0)
