@@ -26,7 +26,6 @@ def reach(quick: bool) -> Section:
     rows = [
         _row("cvxpy", users, users, 1e-2, seeds, 40),
         _row("auto", users, users, 1e-6, seeds),
-        _row("auto", 4, 4, 1e-6, 1, batch=30 if quick else 1000),
     ]
     for k, tx, rtol, few, many, limit in _REACH:
         rows += [
@@ -49,7 +48,6 @@ def _row(
     rtol: float,
     seeds: int,
     limit: float | None = None,
-    batch: int = 1,
 ) -> dict[str, Any]:
     twin = method != "auto"
     request, options = Request(rtol, time_limit=limit), {"allow_large": True} if twin else {}
@@ -62,15 +60,14 @@ def _row(
         return np.sum(closed), np.median(found.iterations), took, found.solver_seconds
 
     run(1, 1, 1, seed=0)  # this loads the method
-    runs = [run(batch, users, tx, seed=seed) for seed in range(seeds)]
+    runs = [run(1, users, tx, seed=seed) for seed in range(seeds)]
     closed, boxes, took, inside = np.array(runs).T
     return {
         "method": method,
         "users": users,
         "antennas": tx,
         "rtol": f"{rtol:.0e}",
-        "calls": seeds,
-        "instances": seeds * batch,
+        "instances": seeds,
         "closed": int(closed.sum()),
         "median_boxes": float(np.median(boxes)),
         "mean_seconds": float(took.mean()),
