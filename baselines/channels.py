@@ -1,13 +1,18 @@
 """Seeded channel models."""
 
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from baselines import winner
 from baselines.problems import validation
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import InputError, TooLargeError
+
+_COUNTS = ("rx", "tx", "links", "access_points", "antennas", "cluster")
+"""The fields that are whole numbers."""
 
 
 def rayleigh(shape: tuple[int, ...], seed: int | np.random.Generator) -> Array:
@@ -15,6 +20,14 @@ def rayleigh(shape: tuple[int, ...], seed: int | np.random.Generator) -> Array:
     parts = np.random.default_rng(seed).standard_normal((*shape, 2)) / np.sqrt(2)
     result: Array = parts.view(complex)[..., 0]
     return result
+
+
+def _memory() -> float:
+    """The machine's bytes, where the system tells."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return np.inf
 
 
 def _one_number(name: str, value: float) -> float:
@@ -57,7 +70,7 @@ class Model:
     def __post_init__(self) -> None:
         for name in self._settable():
             value = getattr(self, name)
-            if name in ("rx", "tx", "links") or (name == "users" and value is not None):
+            if name in _COUNTS or (name == "users" and value is not None):
                 value = validation.whole_number(name, value)
             elif name != "users":
                 value = _one_number(name, value)
@@ -85,20 +98,32 @@ class Model:
             >>> bool((model.draw(10)[7:] == model.draw(3, first=7)).all())
             True
         """
+        shape = (self.users or 1, self.rx, self.tx)
+        streams = self._streams(count, seed, first)
+        samples = np.empty((count, *shape), complex)
+        for sample, rng in zip(samples, streams, strict=True):
+            sample[...] = self._sample(rng, shape)
+        return samples if self.users else samples[:, 0]
+
+    def _streams(self, count: int, seed: int, first: int) -> Iterator[np.random.Generator]:
+        """Each sample's random numbers, if that many samples fit into the memory."""
         count = validation.whole_number("count", count)
         seed, first = (
             validation.whole_number(*pair, least=0) for pair in (("seed", seed), ("first", first))
         )
-        shape = (self.users or 1, self.rx, self.tx)
-        if (entries := shape[0] * self.rx * self.tx) > 2**31:
+        if (entries := (self.users or 1) * self.rx * self.tx) > 2**31:
             raise TooLargeError(f"One such channel has {entries:.3g} entries, too many to draw.")
-        samples = np.array(
-            [
-                self._sample(np.random.default_rng([seed, n]), shape)
-                for n in range(first, first + count)
-            ]
-        )
-        return samples if self.users else samples[:, 0]
+        # Drawing one sample takes about five more of its size.
+        if (needed := 16 * entries * (count + 5)) > (memory := _memory()):
+            raise TooLargeError(
+                f"Drawing {count:,} of these channels takes {needed / 1e9:,.0f} GB, and this "
+                f"machine has {memory / 1e9:,.0f} GB. Draw smaller ones, or fewer at a time."
+            )
+        return (np.random.default_rng([seed, n]) for n in range(first, first + count))
+
+    def _arguments(self, count: int, seed: int, first: int) -> Arrays:
+        """What else it draws for a problem, by the argument's name, with the samples first."""
+        return {}
 
     def _sample(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
         raise NotImplementedError
@@ -448,6 +473,111 @@ class Cellular(_Network):
         return result
 
 
+@dataclass(frozen=True, kw_only=True)
+class CellFree(Model):
+    """Access points and single-antenna users, uniform over a square that wraps around.
+
+    The defaults are those of the running example in Section 5.3 of Demir, Björnson and
+    Sanguinetti, *Foundations of User-Centric Cell-Free Massive MIMO* (2021), here with
+    uncorrelated Rayleigh fading. Samples are divided by the noise, so they go with `noise=1` and
+    powers in watts. That book gives each access point 0.2 W.
+
+    Args:
+        users, access_points: How many there are.
+        antennas: The antennas of each access point.
+        cluster: Each user is served by this many access points, or by all if there are fewer. They
+            are those with the least path loss and shadowing.
+        side: The side of the square, in metres.
+        height: How far the access points are above the users, in metres.
+        exponent, loss_at_1m_db, shadowing_db: As for `PathLoss`.
+        decorrelation: An access point's shadowing at two users has the correlation
+            `2^(-distance / decorrelation)`, with both in metres.
+        noise_dbm: The noise at a user. The default is for 20 MHz and a noise figure of 7 dB.
+
+    Examples:
+        >>> import certify
+        >>> model = certify.channels.CellFree(access_points=20, users=10, cluster=5)
+        >>> channels, serving = model.draw(1)[0], model.serving(1)[0]
+        >>> budgets = {"stations": model.stations, "station_power": 0.2}
+        >>> certify.MaxMinBeams(channels, serving=serving, **budgets)
+        MaxMinBeams(10 users, 80 tx, station_power, serving)
+    """
+
+    rx: int = field(init=False, repr=False, default=1)
+    tx: int = field(init=False, repr=False)
+    users: int = 40
+    access_points: int = 100
+    antennas: int = 4
+    cluster: int = 25
+    side: float = 1000.0
+    height: float = 10.0
+    exponent: float = 3.67
+    loss_at_1m_db: float = 30.5
+    shadowing_db: float = 4.0
+    decorrelation: float = 9.0
+    noise_dbm: float = -94.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        validation.whole_number("users", self.users)
+        for name in ("side", "height", "decorrelation"):
+            validation.amounts(name, getattr(self, name), positive=True)
+        object.__setattr__(self, "tx", self.access_points * self.antennas)
+
+    @property
+    def stations(self) -> Array:
+        """The access point of each antenna, for a problem's `stations`."""
+        return np.arange(self.access_points).repeat(self.antennas)
+
+    def draw(self, count: int, seed: int = 0, first: int = 0) -> Array:
+        """Draw networks, each with new places, shadowing and fading.
+
+        Args:
+            count: The number of samples.
+            seed: The same seed gives the same samples.
+            first: The number of the first sample, counting from 0.
+
+        Returns:
+            Complex amplitudes of shape (count, users, access_points * antennas).
+        """
+        return super().draw(count, seed, first)[:, :, 0]
+
+    def serving(self, count: int, seed: int = 0, first: int = 0) -> Array:
+        """Say who serves whom in the samples that `draw` gives for the same arguments.
+
+        Args:
+            count: The number of samples.
+            seed: The seed of those samples.
+            first: The number of the first sample, counting from 0.
+
+        Returns:
+            Booleans of the same shape as the samples, for a problem's `serving`.
+        """
+        losses = np.array([self._losses(rng) for rng in self._streams(count, seed, first)])
+        return (losses.argsort(axis=2).argsort(axis=2) < self.cluster).repeat(self.antennas, axis=2)
+
+    def _arguments(self, count: int, seed: int, first: int) -> Arrays:
+        stations = np.broadcast_to(self.stations, (count, self.tx))
+        return {"stations": stations, "serving": self.serving(count, seed, first)}
+
+    def _losses(self, rng: np.random.Generator) -> Array:
+        """In dB, of shape (users, access_points)."""
+        users, stations = (rng.random((count, 2)) for count in (self.users, self.access_points))
+
+        def distances(others: Array) -> Array:
+            return self.side * np.linalg.norm((users[:, None] - others + 0.5) % 1 - 0.5, axis=2)
+
+        values, vectors = np.linalg.eigh(2 ** -(distances(users) / self.decorrelation))
+        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        shadowing = self.shadowing_db * root @ rng.standard_normal((self.users, self.access_points))
+        distance = np.hypot(distances(stations), self.height)
+        return self.loss_at_1m_db + 10 * self.exponent * np.log10(distance) + shadowing
+
+    def _sample(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
+        gains_db = 30 - self.noise_dbm - self._losses(rng)
+        return rayleigh(shape, rng) * (10 ** (gains_db / 20)).repeat(self.antennas, axis=1)[:, None]
+
+
 MODELS: dict[str, type[Model]] = {
     "rayleigh": Rayleigh,
     "rician": Rician,
@@ -456,4 +586,5 @@ MODELS: dict[str, type[Model]] = {
     "urban-micro": UrbanMicro,
     "device-to-device": DeviceToDevice,
     "cellular": Cellular,
+    "cell-free": CellFree,
 }

@@ -1,6 +1,7 @@
 """Seeded channel models, for `sweep` or on their own: `Rayleigh(rx=2, tx=4).draw(1000, seed=1)`."""
 
 from baselines.channels import (
+    CellFree,
     Cellular,
     DeviceToDevice,
     Kronecker,
@@ -12,6 +13,7 @@ from baselines.channels import (
 )
 
 __all__ = [
+    "CellFree",
     "Cellular",
     "DeviceToDevice",
     "Kronecker",

@@ -10,7 +10,6 @@ from scipy.optimize import nnls
 from baselines.beamforming.standard_form import BeamForm, parts
 from baselines.problems.base import Array
 from baselines.problems.beams import Beams
-from baselines.solving.linalg import adjoint
 
 _NEAR = 1e-2
 """Beams that miss by more than this fraction are not nearly feasible, and are left alone."""
@@ -49,8 +48,7 @@ def _margins(form: BeamForm, beams: Array) -> tuple[Array, Array]:
     heard = 1 + (np.abs(received) ** 2 * ~own).sum(axis=1, keepdims=True)
     pull = levels[:, None] * received / np.where(own, np.abs(received) ** 2, -heard)
     of_targets = channels.conj()[:, :, None] * pull[:, None]
-    probes = form.probe(np.eye(channels.shape[1])[None])[0]
-    of_budgets = -adjoint(probes) @ (form.rows[0, :, :, None] * form.probe(beams))
+    of_budgets = -form.pulled(form.rows[0, :, :, None] * form.probe(beams))
     margins = np.concatenate([levels - 1, 1 - form.loads(beams)[0].sum(axis=1)])
     return margins, 2 * np.concatenate([of_targets, of_budgets]) * form.allowed.mT
 

@@ -1,6 +1,7 @@
 """The best linear precoder as solvers see it, and the way back.
 
-Its forms have the budget and the noise scaled to 1, and their `demands` are the weights.
+Its forms have the noise scaled to 1, and their `demands` are the weights. Their unit of power is
+the total that the budgets allow to beams without a direction.
 """
 
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from baselines.beamforming.standard_form import BeamForm, Part, parts
+from baselines.beamforming.standard_form import BeamForm, Part, named_multipliers, parts
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.partition import BoxTree
@@ -19,22 +20,35 @@ from baselines.solving.tree_search import box_tree, node_table
 
 
 def unit_form(part: Part) -> BeamForm:
-    """The part's users, with a budget of 1."""
+    """The part's users. A lone total becomes a budget of 1."""
+    form, scale = part.form, amplitude(part)
+    rows = np.ones(form.rows.shape) if _total_alone(part) else form.rows * scale**2
+    return replace(form, channels=form.channels * form.allowed * scale, rows=rows)
+
+
+def _total_alone(part: Part) -> bool:
+    return isinstance(part.problem, SumRateBeams) and part.problem._total_alone
+
+
+def amplitude(part: Part) -> Array:
+    """The root of the unit of power."""
+    if _total_alone(part):
+        return np.sqrt(part.problem._budgets()["power"][part.instances])[:, None, None]
     form = part.form
-    return replace(form, channels=form.channels * _amplitude(part), rows=np.ones(form.rows.shape))
+    load = np.vecdot(form.rows, form.probe_gains()[:, None]).max(axis=1) / form.channels.shape[2]
+    return np.sqrt(ratio(1, load))[:, None, None]
 
 
-def _amplitude(part: Part) -> Array:
-    assert part.problem.power is not None
-    result: Array = np.sqrt(part.problem.power[part.instances])[:, None, None]
-    return result
+def fitted(form: BeamForm, beams: Array) -> Array:
+    """The beams, scaled alike until the tightest budget is met. Zeros stay."""
+    return beams * np.sqrt(ratio(1, form.worst_load(beams)))[:, None, None]
 
 
 def restored(part: Part, beams: Array) -> Arrays:
     """From the beams of the unit form to the problem's point."""
     users, tx = part.problem.channels.shape[1:]
     factor = np.zeros((len(beams), tx, users), complex)
-    factor[:, :, part.users] = beams * _amplitude(part)
+    factor[:, :, part.users] = beams * amplitude(part)
     return {"factor": factor}
 
 
@@ -58,6 +72,11 @@ def with_powers(directions: Array, powers: Array | float) -> Array:
     return result
 
 
+def matched(form: BeamForm) -> Array:
+    """Matched filters of equal power, which fill the budgets."""
+    return fitted(form, with_powers(form.channels.conj().mT, 1))
+
+
 def whole_box() -> BoxTree:
     """The partition with one leaf. That is a bound, but seldom a tight one."""
     nodes = node_table(1, 0, 1)
@@ -65,9 +84,16 @@ def whole_box() -> BoxTree:
     return box_tree(nodes)
 
 
-def tree_dual(part: Part, trees: Array) -> Arrays:
-    """The problem's dual, from a partition for each instance."""
-    return {"partition": trees, "uplink": np.zeros((len(trees), part.problem.channels.shape[1]))}
+def tree_dual(part: Part, trees: Array, multipliers: Array | None = None) -> Arrays:
+    """The problem's dual, from a partition for each instance.
+
+    Several budgets also need the multipliers of the form's `rows`. By default these are alike.
+    """
+    dual = {"partition": trees, "uplink": np.zeros((len(trees), part.problem.channels.shape[1]))}
+    if _total_alone(part):
+        return dual
+    multipliers = 1.0 * part.form.live if multipliers is None else multipliers
+    return dual | named_multipliers(part.problem, part.instances, multipliers)
 
 
 def solve_served(
@@ -82,7 +108,7 @@ def solve_served(
         form, size = unit_form(part), len(part.instances)
         if part.users.size:
             own = (point["factor"][part.instances][:, :, part.users] for point in points)
-            proposal = solver(form, *(beams / _amplitude(part) for beams in own))
+            proposal = solver(form, *(beams / amplitude(part) for beams in own))
         else:
             proposal = exact({"factor": form.channels.mT}, {}, np.zeros(size), rules)
         proposal.point = restored(part, proposal.point["factor"])

@@ -1,17 +1,45 @@
 """The problems of linear precoding as solvers see them, and the way back."""
 
+import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
-from baselines.solving.linalg import adjoint, low_rank_factor, ratio
+from baselines.problems.errors import TooLargeError
+from baselines.solving.linalg import adjoint, low_rank_factor, ratio, row_power
 from baselines.solving.results import Proposal, exact, gather
 from baselines.solving.sinr import same_pattern
 from baselines.solving.stopping import StopRules
+
+_MOST_ENTRIES = 2**28
+"""Of the matrix of one instance's budgets."""
+
+
+class Group(NamedTuple):
+    """Users that have the same antennas in every instance."""
+
+    members: Array
+    antennas: Array | None
+    """Their numbers: (instances, the most that any instance has). None stands for all."""
+    real: Array
+    """False where another antenna only fills a place."""
+
+    def of(self, array: Array) -> Array:
+        """From (instances, tx, any) to the rows of these antennas, with zeros in filled places."""
+        if self.antennas is None:
+            return array
+        return array[np.arange(len(array))[:, None], self.antennas] * self.real[..., None]
+
+    def put(self, beams: Array, own: Array) -> None:
+        """Write the members' beams, which are given on these antennas."""
+        if self.antennas is None:
+            beams[:, :, self.members] = own
+        else:
+            beams[np.arange(len(own))[:, None, None], self.antennas[..., None], self.members] = own
 
 
 @dataclass(frozen=True)
@@ -19,8 +47,8 @@ class BeamForm:
     """Users that all have a demand and can be reached, in noise of unit variance.
 
     Every budget is a sum of the powers at some probes: first each antenna, then the columns of each
-    limit's factor. A point is `{"factor": X}`. A dual has `uplink`, the powers of the dual uplink,
-    `rows`, the multipliers of the budgets, and under targets `objective`.
+    full limit's factor. A point is `{"factor": X}`. A dual has `uplink`, the powers of the dual
+    uplink, `rows`, the multipliers of the budgets, and under targets `objective`.
     """
 
     channels: Array
@@ -35,7 +63,7 @@ class BeamForm:
     def __getitem__(self, instances: Any) -> Self:
         if isinstance(instances, slice) and instances == slice(None):
             return self
-        return type(self)(*(array[instances] for array in vars(self).values()))
+        return type(self)(*(getattr(self, own.name)[instances] for own in fields(self)))
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -52,14 +80,32 @@ class BeamForm:
         """The budgets that are not zero. The antennas of the others are not allowed."""
         return np.asarray(self.rows.any(axis=2))
 
-    def groups(self) -> Iterator[tuple[Array, Array]]:
-        """The users that have the same antennas in every instance, and those antennas."""
-        left = np.ones(self.demands.shape[1], bool)
+    @functools.cached_property
+    def groups(self) -> list[Group]:
+        """Every user is in one."""
+        left, groups = np.ones(self.demands.shape[1], bool), []
         while left.any():
-            antennas = self.allowed[:, left.argmax()]
-            members = (self.allowed == antennas[:, None]).all(axis=(0, 2))
+            own = self.allowed[:, left.argmax()]
+            members = (self.allowed == own[:, None]).all(axis=(0, 2))
             left &= ~members
-            yield np.flatnonzero(members), antennas
+            if own.all():
+                groups.append(Group(np.flatnonzero(members), None, own))
+            else:
+                antennas = np.argsort(~own, axis=1, kind="stable")[:, : own.sum(axis=1).max()]
+                real = np.take_along_axis(own, antennas, 1)
+                groups.append(Group(np.flatnonzero(members), antennas, real))
+        return groups
+
+    def probe_gains(self) -> Array:
+        """The squared length of each probe."""
+        return np.hstack([np.ones(self.channels.shape[::2]), row_power(self.limit_probes)])
+
+    def pulled(self, amplitudes: Array) -> Array:
+        """The adjoint of `probe`."""
+        tx = self.channels.shape[2]
+        if not self.limit_probes.size:
+            return amplitudes
+        return amplitudes[..., :tx, :] + adjoint(self.limit_probes) @ amplitudes[..., tx:, :]
 
     def probe(self, beams: Array) -> Array:
         """The amplitude of each beam at each probe."""
@@ -92,8 +138,11 @@ class BeamForm:
         """Multipliers whose noise is at least `I`. Infinite if some direction has no budget."""
         tx, prices, live = self.channels.shape[2], self.rows.sum(axis=1), self.live
         used: Any = self.allowed.any(axis=1)
-        if (prices[:, :tx] > 0)[used].all():
-            return ratio(1, self.rows[:, :, :tx].max(axis=2))
+        if (prices[:, :tx] > 0)[used].all() or not self.limit_probes.size:
+            multipliers = ratio(1, self.rows[:, :, :tx].max(axis=2))
+            noise = (multipliers[:, None] @ self.rows)[:, 0, :tx]
+            least = noise.min(axis=1, where=used, initial=1, keepdims=True)
+            return np.where(live, ratio(multipliers, least, np.inf), 0)
         probes = self.probe(np.eye(tx) * used[:, None]) * np.sqrt(prices)[..., None]
         values = np.linalg.eigvalsh(adjoint(probes) @ probes)
         least = np.take_along_axis(values, (~used).sum(axis=1, keepdims=True), 1)
@@ -110,30 +159,41 @@ class BeamForm:
 
 def budget_bounds(problem: Beams) -> Arrays:
     """The right-hand sides by name, each of shape (instances, any), in the order of `rows`."""
-    given = problem.power, problem.antenna_power, problem.limit_bounds
-    named = zip(("power", "antenna_power", "limits"), given, strict=True)
-    return {name: bound.reshape(len(bound), -1) for name, bound in named if bound is not None}
+    return {name: bound.reshape(len(bound), -1) for name, bound in problem._budgets().items()}
 
 
 def whole_form(problem: Beams) -> BeamForm:
     """The problem with white noise, but still with the users that need no beam."""
-    size, _, tx = problem.channels.shape
-    probes, own = np.zeros((size, 0, tx)), np.zeros((0, 0))
-    if problem.limit_matrices is not None:
-        factor = low_rank_factor(problem.limit_matrices)
-        probes, own = (
-            adjoint(factor).reshape(size, -1, tx),
-            np.eye(factor.shape[1]).repeat(factor.shape[3], 1),
+    (size, _, tx), budgets = problem.channels.shape, budget_bounds(problem)
+    if (count := sum(bounds.shape[1] for bounds in budgets.values())) * tx > _MOST_ENTRIES:
+        raise TooLargeError(
+            f"{count:,} budgets on {tx:,} antennas need matrices of {8 * count * tx / 1e9:,.1f} GB "
+            "each. Use a total power, or fewer stations."
         )
-    blocks = {"power": np.ones((1, tx)), "antenna_power": np.eye(tx), "limits": own}
-    rows = [np.zeros((size, 0, tx + own.shape[1]))]
-    for name, bounds in budget_bounds(problem).items():
-        pads = (tx, 0) if name == "limits" else (0, own.shape[1])
-        rows.append(ratio(1, bounds)[..., None] * np.pad(blocks[name], [(0, 0), pads]))
+    probes, on_antennas = np.zeros((size, 0, tx)), problem._rows()
+    if problem._full_limits is not None:
+        factor = low_rank_factor(problem._full_limits)
+        probes = adjoint(factor).reshape(size, -1, tx)
+    rows = np.zeros((size, count, tx + probes.shape[1]))
+    for name, own in by_name(problem, rows).items():
+        if name in on_antennas:
+            own[..., :tx] = on_antennas[name].matrix
+        elif name == "limits":
+            own[..., tx:] = np.eye(own.shape[1]).repeat(probes.shape[1] // own.shape[1], axis=1)
+        else:
+            own[..., :tx] = 1 if name == "power" else np.eye(tx)
+        own *= ratio(1, budgets[name])[..., None]
     channels = problem.channels / np.sqrt(problem.noise)[..., None]
-    return BeamForm(
-        channels, problem._demands(), problem._allowed(), np.concatenate(rows, 1), probes
-    )
+    return BeamForm(channels, problem._demands(), problem._allowed(), rows, probes)
+
+
+def named_multipliers(problem: Beams, instances: Array, multipliers: Array) -> Arrays:
+    """From the multipliers of a form's `rows` to those of the problem's budgets."""
+    bounds, named = budget_bounds(problem), {}
+    for name, own in by_name(problem, multipliers).items():
+        own = ratio(own, bounds[name][instances])
+        named[name] = own[:, 0] if name == "power" else own
+    return named
 
 
 def by_name(problem: Beams, values: Array) -> Arrays:
@@ -164,10 +224,8 @@ class Part:
         users, tx = problem.channels.shape[1:]
         beams, uplink = np.zeros((len(here), tx, users), complex), self.mute.astype(float)
         beams[:, :, self.users], uplink[:, self.users] = point["factor"], dual["uplink"]
-        bounds, named = budget_bounds(problem), {"uplink": uplink / problem.noise[here]}
-        for name, multipliers in by_name(problem, dual["rows"]).items():
-            own = ratio(multipliers, bounds[name][here])
-            named[name] = own[:, 0] if name == "power" else own
+        named = {"uplink": uplink / problem.noise[here]}
+        named |= named_multipliers(problem, here, dual["rows"])
         return {"factor": beams}, named | (
             {"objective": dual["objective"]} if problem._targets else {}
         )

@@ -2,13 +2,32 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.beamforming.standard_form import BeamForm
+from baselines.beamforming.standard_form import BeamForm, Group
 from baselines.problems.base import Array
-from baselines.solving.linalg import adjoint, solve_each, triangle
+from baselines.solving.linalg import adjoint, ratio, row_power, solve_each, triangle
 from baselines.solving.sinr import Coupling
+
+
+class Whitener(NamedTuple):
+    """A factor `R` of `Q^-1` on a group's antennas."""
+
+    group: Group
+    root: Array
+    """If `Q` is diagonal, only a column."""
+    channels: Array
+    """`R' H'`, with a column for each user."""
+
+    def times(self, matrix: Array) -> Array:
+        """`R @ matrix`."""
+        return self.root * matrix if self.root.shape[2] == 1 else self.root @ matrix
+
+    def adjoint_times(self, matrix: Array) -> Array:
+        """`R' @ matrix`."""
+        return self.root * matrix if self.root.shape[2] == 1 else adjoint(self.root) @ matrix
 
 
 @dataclass(frozen=True)
@@ -26,33 +45,31 @@ class Noise:
         return cls(form, prices)
 
     @functools.cached_property
-    def roots(self) -> list[tuple[Array, Array]]:
-        """For each group of users, a factor of `Q^-1` on their antennas; if diagonal, a column."""
+    def whiteners(self) -> list[Whitener]:
+        """One for each group of users."""
         form, tx, found = self.form, self.form.channels.shape[2], []
-        for members, antennas in form.groups():
+        back, amplitudes = adjoint(form.channels), np.sqrt(self.prices)[..., None]
+        for group in form.groups:
+            real = group.real[..., None]
+            own = np.where(real, group.of(amplitudes[:, :tx]), 1)
             if not form.limit_probes.size:
-                root = (antennas / np.sqrt(np.where(antennas, self.prices, 1)))[..., None]
+                whitener = Whitener(group, real / own, back)
             else:
-                probes = (
-                    form.probe(np.eye(tx) * antennas[:, None]) * np.sqrt(self.prices)[..., None]
-                )
-                stacked = np.concatenate([probes, np.eye(tx) * ~antennas[:, None]], axis=1)
-                root = (
-                    solve_each(triangle(stacked), np.eye(tx) * antennas[:, None])
-                    * antennas[..., None]
-                )
-            found.append((members, root))
+                eye, further = np.eye(real.shape[1]), group.of(form.limit_probes.mT).mT
+                stacked = np.concatenate([own * eye, further * amplitudes[:, tx:]], axis=1)
+                whitener = Whitener(group, solve_each(triangle(stacked), eye * real) * real, back)
+            found.append(whitener._replace(channels=whitener.adjoint_times(group.of(back))))
         return found
+
+    def lone_powers(self) -> Array:
+        """What each user would need alone, with a matched filter, for an SINR of 1."""
+        matched = adjoint(self.form.channels * self.form.allowed)
+        return ratio(self.power(matched), row_power(matched.mT) ** 2)
 
     def power(self, beams: Array) -> Array:
         """`x' Q x` for each beam."""
         result: Array = (self.prices[:, None] @ np.abs(self.form.probe(beams)) ** 2)[:, 0]
         return result
-
-
-def _times(root: Array, matrix: Array) -> Array:
-    result: Array = root * matrix if root.shape[2] == 1 else root @ matrix
-    return result
 
 
 class Uplink:
@@ -62,17 +79,15 @@ class Uplink:
         form = noise.form
         size, users, tx = form.channels.shape
         self.noise, self.powers, self._spans = noise, powers, []
-        sent = adjoint(form.channels) * np.sqrt(powers)[:, None]
-        beams, eye = (
-            np.empty(sent.shape, complex),
-            np.broadcast_to(np.eye(users), (size, users, users)),
-        )
-        for members, root in noise.roots:
-            white = _times(root if root.shape[2] == 1 else adjoint(root), sent)
+        beams = np.zeros((size, tx, users), complex)
+        eye, amplitudes = np.broadcast_to(np.eye(users), (size, users, users)), np.sqrt(powers)
+        for white in noise.whiteners:
             # Unlike a Gram matrix, this factorisation keeps the digits of deep nulls.
-            basis = np.linalg.qr(np.concatenate([white, eye], axis=1))[0]
-            self._spans.append(span := _times(root, basis[:, :tx]))
-            beams[:, :, members] = span @ adjoint(basis[:, tx + members])
+            stacked = np.concatenate([white.channels * amplitudes[:, None], eye], axis=1)
+            basis = np.linalg.qr(stacked)[0]
+            span, mix = basis[:, :-users], basis[:, -users:][:, white.group.members]
+            self._spans.append(span)
+            white.group.put(beams, white.times(span @ adjoint(mix)))
         self.directions: Array = beams / np.vecdot(form.channels.conj(), beams.mT)[:, None]
         self.received = form.channels @ self.directions
         cross = np.abs(self.received) ** 2 * (1 - np.eye(users))
@@ -98,22 +113,54 @@ class Uplink:
         reduced to the multipliers.
         """
         form, powers = self.noise.form, self.powers
-        tx = form.channels.shape[2]
         need = (targets / powers)[..., None] * form.loads(self.directions).mT
         rise = powers[..., None] * solve_each(self.up.system(targets, powers), need)
-        change = np.concatenate([rise, form.rows.mT], axis=1)
-
-        def at_all(beams: Array) -> Array:
-            return np.concatenate([form.channels @ beams, form.probe(beams)], axis=1)
-
         # A user's own power does not turn its receiver. Its terms would only cancel.
-        own = at_all(self.directions) * (1 - np.eye(change.shape[1], len(powers.T)))
-        spread = (np.abs(own) ** 2).mT @ change
-        total = powers + self.up.heard(powers)
-        curvature = -(spread.mT * (signal / total)[:, None]) @ spread
-        for (members, root), span in zip(self.noise.roots, self._spans, strict=True):
-            white, heard = at_all(_times(root, np.eye(tx))), at_all(span)
-            beams = own[:, :, members] * np.sqrt(signal[:, None, members])
-            inverse = white @ adjoint(white) - heard @ adjoint(heard)
-            curvature += change.mT @ (inverse * (beams.conj() @ beams.mT)).real @ change
-        return rise, 2 * curvature
+        others = self.received * (1 - np.eye(powers.shape[1]))
+        spread = (np.abs(others) ** 2).mT @ rise + form.loads(self.directions).mT
+        total, amplitudes = powers + self.up.heard(powers), np.sqrt(signal)[:, None]
+        turning = self.turning(self.directions * amplitudes, others * amplitudes, rise)
+        return rise, 2 * (turning - (spread.mT * (signal / total)[:, None]) @ spread)
+
+    def turning(self, beams: Array, received: Array, rise: Array) -> Array:
+        """The sum over the beams `x` of `Re (D_a x)' (Q + H' diag(powers) H)^-1 (D_b x)`.
+
+        `D_a` is the change of that matrix with multiplier `a`, under which the powers `rise`.
+        `received` is what the users hear of the beams.
+        """
+        form, tx = self.noise.form, beams.shape[1]
+        size, count, _ = form.rows.shape
+        further, rows, total = (
+            form.limit_probes @ beams,
+            form.rows.mT,
+            np.zeros((size, count, count)),
+        )
+        for white, span in zip(self.noise.whiteners, self._spans, strict=True):
+            # Each `D_a x` is a sum over the users, the group's antennas and the further probes.
+            group, limits = (
+                white.group,
+                white.adjoint_times(white.group.of(adjoint(form.limit_probes))),
+            )
+            change = np.concatenate([rise, group.of(rows[:, :tx]), rows[:, tx:]], axis=1)
+            own = np.concatenate([received, group.of(beams), further], axis=1)[..., group.members]
+            if len(group.members) * count <= 2 * change.shape[1]:
+                terms = (change[:, :, None] * own[..., None]).reshape(size, change.shape[1], -1)
+                of_users, of_antennas, of_limits = np.split(
+                    terms, np.cumsum(white.channels.shape[:0:-1]), axis=1
+                )
+                pushes = (
+                    white.channels @ of_users
+                    + white.adjoint_times(of_antennas)
+                    + limits @ of_limits
+                )
+                whole, absorbed = (
+                    a.reshape(size, -1, count) for a in (pushes, adjoint(span) @ pushes)
+                )
+                total += (adjoint(whole) @ whole - adjoint(absorbed) @ absorbed).real
+            else:  # for many beams and budgets, a matrix over those terms is the smaller
+                antennas = white.adjoint_times(np.eye(span.shape[1]))
+                whole = np.concatenate([white.channels, antennas, limits], axis=2)
+                absorbed = adjoint(span) @ whole
+                inverse = adjoint(whole) @ whole - adjoint(absorbed) @ absorbed
+                total += change.mT @ (inverse * (own.conj() @ own.mT)).real @ change
+        return total

@@ -105,7 +105,7 @@ class Budgets:
         if not self.shared:
             return np.eye(size), self.caps
         own = (self.caps < self.total[:, None]).any(axis=0)
-        rows = np.vstack([np.eye(size)[own], np.ones(size)])
+        rows = np.vstack([np.flatnonzero(own)[:, None] == np.arange(size), np.ones(size)])
         return rows, np.column_stack([self.caps[:, own], self.total])
 
     def row_multipliers(self, prices: Array) -> Array:

@@ -17,17 +17,15 @@ from baselines.solving.linalg import adjoint, per_instance, ratio, row_power, tr
 
 def budget_rows(form: StandardForm) -> tuple[Array, Array]:
     """`(A, b)` such that the budgets read `A @ (the power at each probe) <= b[instance]`."""
-    rows, bounds = form.budgets.rows()
     if form.limits is None:
-        return rows, bounds
-    if form.limits_alone:
-        rows, bounds = rows[:0], bounds[:, :0]
-    size, limits, _, rank = form.limits.shape
+        return form.budgets.rows()
+    size, limits, antennas, rank = form.limits.shape
+    nothing = np.zeros((0, antennas)), np.zeros((size, 0))
+    rows, bounds = nothing if form.limits_alone else form.budgets.rows()
     own = np.eye(limits).repeat(rank, axis=1)
-    corners = np.zeros((len(rows), limits * rank)), np.zeros((limits, rows.shape[1]))
-    return np.block([[rows, corners[0]], [corners[1], own]]), np.hstack(
-        [bounds, np.ones((size, limits))]
-    )
+    diagonals = np.zeros((limits, rows.shape[1])) if form.diagonals is None else form.diagonals[0]
+    matrix = np.block([[rows, np.zeros((len(rows), limits * rank))], [diagonals, own]])
+    return matrix, np.hstack([bounds, np.ones((size, limits))])
 
 
 def start_multipliers(form: StandardForm) -> Array:
@@ -44,14 +42,23 @@ def split_prices(form: StandardForm, prices: Array) -> Arrays:
     if form.limits is None:
         return {"prices": prices}
     _, _, antennas, rank = form.limits.shape
-    return {"prices": prices[:, :antennas], "limits": prices[:, antennas::rank]}
+    limits = prices[:, antennas::rank]
+    own = np.maximum(prices[:, :antennas] - _on_diagonal(form, limits), 0)
+    return {"prices": own, "limits": limits}
+
+
+def _on_diagonal(form: StandardForm, limits: Array) -> Array | float:
+    """What these multipliers add to each antenna's price."""
+    return 0.0 if form.diagonals is None else (limits[:, None] @ form.diagonals)[:, 0]
 
 
 def join_prices(form: StandardForm, prices: Array, limits: Array | None) -> Array:
     """The reverse of `split_prices`."""
     if form.limits is None or limits is None:
         return prices
-    return np.hstack([prices, limits.repeat(form.limits.shape[3], axis=1)])
+    return np.hstack(
+        [prices + _on_diagonal(form, limits), limits.repeat(form.limits.shape[3], axis=1)]
+    )
 
 
 def probe(form: StandardForm, beams: Array) -> Array:
@@ -122,10 +129,11 @@ def is_definite(form: StandardForm, prices: Array) -> bool:
 
 def price(form: StandardForm, prices: Array) -> Priced:
     """The standard form under the noise with these prices on its probes."""
-    if form.limits is None and form.subspace is None:
-        root, scale = None, 1 / np.sqrt(prices)[:, None, :, None]
+    if form.diagonal_noise:
+        antennas = form.channel.shape[4]
+        root, scale = None, 1 / np.sqrt(prices[:, :antennas])[:, None, :, None]
         channel, span = compress(form.channel * scale.mT[:, :, None])
-        basis = scale * (np.eye(prices.shape[1]) if span is None else span)
+        basis = scale * (np.eye(antennas) if span is None else span)
     else:
         root = inverse_root(form, prices)
         channel, span = compress(form.channel @ root[:, :, None])

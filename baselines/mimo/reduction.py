@@ -8,9 +8,10 @@ import numpy as np
 from baselines.mimo.budgets import Budgets, multipliers
 from baselines.mimo.standard_form import StandardForm
 from baselines.problems.base import Array, Arrays
-from baselines.problems.mimo import Downlink, Mimo
+from baselines.problems.downlink import Downlink
+from baselines.problems.mimo import Mimo
 from baselines.problems.multi_user import MultiUser
-from baselines.solving.linalg import adjoint, low_rank_factor, square, whiten
+from baselines.solving.linalg import adjoint, low_rank_factor, ratio, square, whiten
 from baselines.solving.results import Proposal, exact, gather
 from baselines.solving.stopping import StopRules
 
@@ -53,14 +54,35 @@ def whole_form(problem: Mimo) -> StandardForm:
         return StandardForm(
             adjoint(channel), weights, Budgets.of(total, each, channel.shape[2]), True
         )
-    limits, alone = None, total is None and each is None
-    if problem.limit_matrices is not None and problem.limit_bounds is not None:
-        shares = problem.limit_matrices / problem.limit_bounds[:, :, None, None]
-        limits = low_rank_factor(shares)
-        if alone:
+    return _with_limits(problem, channel, weights)
+
+
+def _with_limits(problem: Downlink, channel: Array, weights: Array) -> StandardForm:
+    """The stations' budgets come first among the form's limits."""
+    (size, *_, tx), total, each = channel.shape, problem.power, problem.antenna_power
+    if not problem._further_budgets():
+        return StandardForm(channel, weights, Budgets.of(total, each, tx))
+    rows = [ratio(own.matrix, own.bounds[..., None]) for own in problem._rows().values()]
+    diagonals = np.concatenate([np.zeros((size, 0, tx)), *rows], axis=1)
+    limits, alone = np.zeros((*diagonals.shape, 1)), total is None and each is None
+    if alone:
+        each = ratio(1, diagonals.max(axis=1, initial=0))
+    if problem._full_limits is not None and problem.limit_bounds is not None:
+        shares = problem._full_limits / problem.limit_bounds[:, :, None, None]
+        limits = np.pad(low_rank_factor(shares), [(0, 0), (diagonals.shape[1], 0), (0, 0), (0, 0)])
+        diagonals = np.pad(diagonals, [(0, 0), (0, shares.shape[1]), (0, 0)])
+        if alone and not rows:
             each = np.abs(np.diagonal(np.linalg.inv(shares.sum(axis=1)), 0, 1, 2)) * shares.shape[1]
-    budgets = Budgets.of(total, each, channel.shape[4])
-    return StandardForm(channel, weights, budgets, limits=limits, limits_alone=alone)
+    budgets = Budgets.of(total, each, tx)
+    budgets = replace(budgets, caps=budgets.caps * (problem._station_caps() > 0))
+    return StandardForm(
+        channel, weights, budgets, False, limits, diagonals if rows else None, limits_alone=alone
+    )
+
+
+def _limit_bounds(problem: Downlink) -> Arrays:
+    """The right-hand sides behind a standard form's limits, by name."""
+    return {n: b for n, b in problem._budgets().items() if n in ("station_power", "limits")}
 
 
 def reductions(
@@ -71,7 +93,7 @@ def reductions(
     `start` is a dual to carry into the standard forms. `keep_idle` keeps the users of weight zero.
     """
     whole = _with_start(problem, whole_form(problem), start) if start else whole_form(problem)
-    if _already_standard(whole):
+    if whole.diagonals is None and _already_standard(whole):
         everyone, everywhere = (
             np.arange(count)[None].repeat(len(whole), axis=0) for count in whole.channel.shape[2::2]
         )
@@ -88,9 +110,13 @@ def reductions(
     order = np.argsort(np.where(users, weights, np.inf), axis=1, kind="stable")
 
     sizes = users.sum(axis=1) * (antennas.shape[1] + 1) + antennas.sum(axis=1)
+    if whole.diagonals is not None:  # a form's instances must have the same ones
+        keys = np.column_stack([sizes, antennas, whole.diagonals.reshape(len(sizes), -1)])
+        kinds: dict[bytes, int] = {}
+        sizes = np.array([kinds.setdefault(key.tobytes(), len(kinds)) for key in keys])
     for size in sorted(set(sizes.tolist())):
         instances = np.flatnonzero(sizes == size)
-        user_count, antenna_count = divmod(size, antennas.shape[1] + 1)
+        user_count, antenna_count = users[instances[0]].sum(), antennas[instances[0]].sum()
         chosen = order[instances, :user_count]
         live = np.nonzero(antennas[instances])[1].reshape(len(instances), antenna_count)
         yield Reduction(instances, chosen, live, select(whole[instances], chosen, live))
@@ -116,6 +142,7 @@ def select(form: StandardForm, users: Array, antennas: Array | None = None) -> S
         weights=pick(form.weights, users, 2),
         budgets=form.budgets if spenders is None else form.budgets.among(spenders),
         limits=among(form.limits, antennas, 2),
+        diagonals=among(form.diagonals, antennas, 2),
         start_prices=among(form.start_prices, spenders, 1),
         start_uplink=among(form.start_uplink, users, 2),
     )
@@ -142,8 +169,8 @@ def _with_start(problem: Mimo, form: StandardForm, dual: Arrays) -> StandardForm
     if isinstance(problem, Downlink):
         if uplink is not None:
             uplink = whiten(problem._blocks(), uplink, power=0.5)
-        if problem.limit_bounds is not None:
-            limits = dual.get("limits", 0) * problem.limit_bounds
+        if bounds := _limit_bounds(problem):
+            limits = np.hstack([dual.get(name, 0) * own for name, own in bounds.items()])
     return replace(form, start_prices=prices, start_limits=limits, start_uplink=uplink)
 
 
@@ -156,8 +183,10 @@ def problem_dual(problem: Mimo, dual: Arrays) -> Arrays:
     if isinstance(problem, Downlink):
         if "uplink" in result:
             result["uplink"] = whiten(problem._blocks(), dual["uplink"], transposed=True)
-        if problem.limit_bounds is not None:
-            result["limits"] = dual["limits"] / problem.limit_bounds
+        first = 0
+        for name, bounds in _limit_bounds(problem).items():
+            result[name] = ratio(dual["limits"][:, first : first + bounds.shape[1]], bounds)
+            first += bounds.shape[1]
     return result
 
 

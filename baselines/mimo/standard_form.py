@@ -28,6 +28,9 @@ class StandardForm:
     uplink: bool = False
     limits: Array | None = None
     """Factors `C` of further budgets `tr(C C' S) <= 1`: (instances, limits, antennas, any)."""
+    diagonals: Array | None = None
+    """What each of those has on its diagonal besides: (instances, limits, antennas). A diagonal
+    budget has only this, and a factor of zeros. The instances of a reduced form share it."""
     limits_alone: bool = False
     """Whether `budgets` merely follows from `limits`, and so must not be given a price."""
     subspace: Array | None = None
@@ -54,6 +57,11 @@ class StandardForm:
         """Whether the total is the only budget that can bind."""
         plain = self.limits is None and self.subspace is None
         return plain and bool((self.budgets.caps >= self.budgets.total[:, None]).all())
+
+    @property
+    def diagonal_noise(self) -> bool:
+        """Whether the dual noise is diagonal under any multipliers."""
+        return self.subspace is None and (self.limits is None or not self.limits.any())
 
     @property
     def levels(self) -> int:

@@ -16,7 +16,7 @@ Array = NDArray[Any]
 Arrays = dict[str, Array]
 """A point or a dual: named arrays whose first axis runs over the instances."""
 Axes = Mapping[str, tuple[str, ...]]
-BUDGETS = ("power", "max_power", "antenna_power", "user_power", "limits")
+BUDGETS = ("power", "max_power", "antenna_power", "station_power", "user_power", "limits")
 
 
 def _naming_arguments(build: Callable[..., None]) -> Callable[..., None]:
@@ -140,12 +140,17 @@ class Problem:
             if name == "tone_axis":
                 arguments[name] = -len(self._axes[first])
             elif isinstance(value, list | tuple):
-                arguments[name] = type(value)(_unbroadcast(part, depth) for part in value)
+                arguments[name] = type(value)(unbroadcast(part, depth) for part in value)
             else:
                 # A list of equal amounts becomes one again, so that it fits another size.
                 listed = name != first and sum(axis != "tone" for axis in self._axes[name]) == 1
-                own = _unbroadcast(value, depth)
-                alike = listed and own.ndim == value.ndim - depth and np.ptp(own) == 0
+                own = unbroadcast(value, depth)
+                alike = (
+                    listed
+                    and name != "stations"
+                    and own.ndim == value.ndim - depth
+                    and np.ptp(own) == 0
+                )
                 arguments[name] = own.flat[0] if alike else own
         if changes.get("noise") is not None or changes.get("noise_covariance") is not None:
             arguments = {name: v for name, v in arguments.items() if not name.startswith("noise")}
@@ -161,10 +166,10 @@ class Problem:
     def _arrays(self) -> Arrays:
         return {name: vars(self)[name] for name in self._axes if vars(self)[name] is not None}
 
-    def _with_arrays(self, arrays: Arrays) -> Self:
+    def _with_arrays(self, arrays: Mapping[str, Array | None]) -> Self:
         """A copy with some arrays replaced by others that are known to be valid."""
         other = object.__new__(type(self))
-        fields: dict[str, Any] = vars(self) | arrays
+        fields: dict[str, Any] = {**vars(self), **arrays}
         other._freeze(**fields)
         return other
 
@@ -172,13 +177,15 @@ class Problem:
         """Keyword arguments that build this problem again."""
         arguments: dict[str, Any] = self._arrays()
         if "limit_bounds" in arguments:
-            matrices = arguments.pop(
-                "limit_matrices" if "limit_matrices" in arguments else "limit_matrix"
-            )
-            arguments["limits"] = matrices, arguments.pop("limit_bounds")
+            arguments = {name: a for name, a in arguments.items() if not name.startswith("limit_")}
+            arguments["limits"] = self._limit_coefficients(), vars(self)["limit_bounds"]
         if vars(self).get("tones") is not None:
             arguments["tone_axis"] = len(self.batch_shape)
         return arguments
+
+    def _limit_coefficients(self) -> Array | None:
+        """The `A` of `limits`."""
+        return vars(self).get("limit_matrix")
 
     def _describe(self) -> str:
         """The size of one instance, in words."""
@@ -198,7 +205,7 @@ class Problem:
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
-def _unbroadcast(array: Array, depth: int) -> Array:
+def unbroadcast(array: Array, depth: int) -> Array:
     """Without the leading batch axes that only repeat it."""
     while depth and array.strides[0] == 0:
         array, depth = array[0], depth - 1

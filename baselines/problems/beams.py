@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from baselines.problems import validation
 from baselines.problems.base import Array, Axes
 from baselines.problems.columns import warn_of_columns
+from baselines.problems.downlink import DOWNLINK_AXES, Downlink, downlink_budgets
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import DOWNLINK_AXES, Blocks, Downlink, downlink_budgets
+from baselines.problems.mimo import Blocks
 from baselines.problems.multi_user import Broadcast
 
 _AXES: Axes = {
@@ -33,9 +34,9 @@ class Beams(Downlink):
     noise_covariance = tones = None
 
     def _freeze_beams(
-        self, channels: Any, noise: Any, serving: Any, budgets: tuple[Any, Any, Any], **demands: Any
+        self, channels: Any, noise: Any, serving: Any, budgets: tuple[Any, ...], **demands: Any
     ) -> None:
-        """`budgets` are `power`, `antenna_power` and `limits`."""
+        """`budgets` are `power`, `antenna_power`, `stations`, `station_power` and `limits`."""
         matrix = validation.matrices("channels", channels, _AXES["channels"])
         users, tx = matrix.shape[-2:]
         self._freeze(
@@ -43,7 +44,7 @@ class Beams(Downlink):
             channels=matrix,
             noise=validation.one_each("noise", noise, users, "user", positive=True),
             serving=None if serving is None else _serving(serving, users, tx),
-            **downlink_budgets(*budgets, tx, needed=not self._targets),
+            **downlink_budgets(tx, *budgets, needed=not self._targets),
             **{name: validation.one_each(name, d, users, "user") for name, d in demands.items()},
         )
 
@@ -58,6 +59,8 @@ class Beams(Downlink):
             allowed = allowed & (self.power > 0)[..., None, None]
         if self.antenna_power is not None:
             allowed = allowed & (self.antenna_power > 0)[..., None, :]
+        if self.stations is not None:
+            allowed = allowed & np.expand_dims(self._station_caps() > 0, -2)
         return allowed
 
     def _blocked(self) -> Array:
@@ -105,6 +108,8 @@ class TargetBeams(Beams):
         targets: One least SINR for all users, or shape (..., users). A target may be zero.
         noise: One variance for all users, or shape (..., users), in the unit of the power.
         antenna_power: One budget for every antenna, or shape (..., tx).
+        stations: The station of each transmit antenna, counted from 0, of shape (..., tx).
+        station_power: One budget for every station, or shape (..., stations).
         limits: Further constraints `(A, b)` for `tr(A[j] x x') <= b[j]`, as for `SingleUser`.
         serving: Booleans of shape (..., users, tx): the antennas that may carry each user's beam.
 
@@ -125,12 +130,21 @@ class TargetBeams(Beams):
         targets: ArrayLike,
         noise: ArrayLike = 1.0,
         antenna_power: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
         serving: ArrayLike | None = None,
     ) -> None:
-        self._freeze_beams(channels, noise, serving, (None, antenna_power, limits), targets=targets)
+        budgets = None, antenna_power, stations, station_power, limits
+        self._freeze_beams(channels, noise, serving, budgets, targets=targets)
         validation.require_modest_targets(self, (np.abs(self.channels) ** 2).sum(axis=-1))
-        warn_of_columns(self, targets=targets, noise=noise, antenna_power=antenna_power)
+        warn_of_columns(
+            self,
+            targets=targets,
+            noise=noise,
+            antenna_power=antenna_power,
+            station_power=station_power,
+        )
 
     def _demands(self) -> Array:
         return self.targets
@@ -146,6 +160,8 @@ class MaxMinBeams(Beams):
         channels: Of shape (..., users, tx), with one row for each user.
         power: The total budget, of shape (...), in the same unit as the noise.
         antenna_power: One budget for every antenna, or shape (..., tx).
+        stations: The station of each transmit antenna, counted from 0, of shape (..., tx).
+        station_power: One budget for every station, or shape (..., stations).
         limits: Further constraints `(A, b)` for `tr(A[j] x x') <= b[j]`, as for `SingleUser`.
         weights: The users' weights, of shape (..., users); by default all are 1. A user of weight
             zero does not count.
@@ -168,30 +184,44 @@ class MaxMinBeams(Beams):
         *,
         power: ArrayLike | None = None,
         antenna_power: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
         weights: ArrayLike | None = None,
         noise: ArrayLike = 1.0,
         serving: ArrayLike | None = None,
     ) -> None:
-        budgets, weights = (power, antenna_power, limits), 1 if weights is None else weights
+        budgets = power, antenna_power, stations, station_power, limits
+        weights = 1 if weights is None else weights
         self._freeze_beams(channels, noise, serving, budgets, weights=weights)
         validation.require_some_weight(self.weights)
-        warn_of_columns(self, weights=weights, noise=noise, antenna_power=antenna_power)
+        warn_of_columns(
+            self,
+            weights=weights,
+            noise=noise,
+            antenna_power=antenna_power,
+            station_power=station_power,
+        )
 
     def _demands(self) -> Array:
         return self.weights
 
 
 class SumRateBeams(Beams):
-    """Maximise `sum_k weights[k] log(1 + sinr[k])` subject to `sum |x|^2 <= power`, globally.
+    """Maximise `sum_k weights[k] log(1 + sinr[k])` within the budgets, globally.
 
     This is the best that linear precoding can do. `x` and the SINRs are those of `TargetBeams`,
     and the value is in nats. The problem is not convex, so the time to solve it grows
-    exponentially with the users, but hardly with the antennas.
+    exponentially with the users, but hardly with the antennas. At least one budget is needed. Under
+    several, the bound may leave a gap, and the verdict is then "inconclusive".
 
     Args:
         channels: Of shape (..., users, tx), with one row for each user.
         power: The total budget, of shape (...).
+        antenna_power: One budget for every antenna, or shape (..., tx).
+        stations: The station of each transmit antenna, counted from 0, of shape (..., tx).
+        station_power: One budget for every station, or shape (..., stations).
+        limits: Further constraints `(A, b)` for `tr(A[j] x x') <= b[j]`, as for `SingleUser`.
         weights: The weight of each user's rate, of shape (..., users). By default all are 1.
         noise: One variance for all users, or shape (..., users), in the unit of the power.
 
@@ -202,32 +232,44 @@ class SumRateBeams(Beams):
         [4.0, 0.25]
     """
 
-    power: Array
     weights: Array
 
     def __init__(
         self,
         channels: ArrayLike,
         *,
-        power: ArrayLike,
+        power: ArrayLike | None = None,
+        antenna_power: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
         weights: ArrayLike | None = None,
         noise: ArrayLike = 1.0,
     ) -> None:
-        if power is None:
-            raise InputError("No budget: give power, the total over all antennas.")
+        budgets = power, antenna_power, stations, station_power, limits
         weights = 1 if weights is None else weights
-        self._freeze_beams(channels, noise, None, (power, None, None), weights=weights)
-        warn_of_columns(self, weights=weights, noise=noise)
+        self._freeze_beams(channels, noise, None, budgets, weights=weights)
+        warn_of_columns(
+            self,
+            weights=weights,
+            noise=noise,
+            antenna_power=antenna_power,
+            station_power=station_power,
+        )
+
+    @property
+    def _total_alone(self) -> bool:
+        """Whether `power` is its only budget."""
+        return list(self._budgets()) == ["power"]
 
     def _demands(self) -> Array:
         """The weights of the users who can be reached."""
-        reached = self.channels.any(axis=-1) & (self.power > 0)[..., None]
-        return np.where(reached, self.weights, 0)
+        return np.where((self._allowed() & (self.channels != 0)).any(axis=-1), self.weights, 0)
 
     def _dirty_paper(self) -> Broadcast:
         """The same downlink with dirty-paper coding, whose capacity is at least the optimum."""
         # Built on stand-ins, since the arrays are valid and have had their warnings.
         users, tx = self.channels.shape[-2:]
         return Broadcast(np.ones((users, 1, tx)), power=1)._with_arrays(
-            self._arrays() | {"channels": self.channels[..., None, :]}
+            {"power": None} | self._arrays() | {"channels": self.channels[..., None, :]}
         )

@@ -11,15 +11,9 @@ from numpy.typing import ArrayLike
 from baselines.problems import validation
 from baselines.problems.base import Array, Axes
 from baselines.problems.columns import warn_of_columns
+from baselines.problems.downlink import DOWNLINK_AXES, Downlink, downlink_budgets
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import (
-    DOWNLINK_AXES,
-    Blocks,
-    Downlink,
-    Mimo,
-    budget_fields,
-    downlink_budgets,
-)
+from baselines.problems.mimo import Blocks, Mimo, budget_fields
 
 _USERS: Axes = {"channels": ("user", "rx", "tx"), "weights": ("user",)}
 _BROADCAST: Axes = {
@@ -89,6 +83,8 @@ class Broadcast(MultiUser, Downlink):
             for each user.
         power: The total budget, of shape (...), in the same unit as the noise.
         antenna_power: One budget for every antenna, or shape (..., tx).
+        stations: The station of each transmit antenna, counted from 0, of shape (..., tx).
+        station_power: One budget for every station, or shape (..., stations).
         weights: The weight of each user's rate, of shape (..., users), used as given. By default
             all are 1.
         noise: One variance for every user, or shape (..., users).
@@ -112,6 +108,8 @@ class Broadcast(MultiUser, Downlink):
         *,
         power: ArrayLike | None = None,
         antenna_power: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         noise: ArrayLike = 1.0,
         noise_covariance: ArrayLike | Sequence[ArrayLike] | None = None,
@@ -130,9 +128,15 @@ class Broadcast(MultiUser, Downlink):
             tone_axis,
             noise_covariance=noise_covariance,
             **fields,
-            **downlink_budgets(power, antenna_power, limits, tx),
+            **downlink_budgets(tx, power, antenna_power, stations, station_power, limits),
         )
-        warn_of_columns(self, antenna_power=antenna_power, weights=weights, noise=noise)
+        warn_of_columns(
+            self,
+            antenna_power=antenna_power,
+            station_power=station_power,
+            weights=weights,
+            noise=noise,
+        )
 
     def _blocks(self) -> Blocks:
         return Blocks(

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from baselines.problems import validation
 from baselines.problems.base import Array, Axes
 from baselines.problems.columns import warn_of_columns
-from baselines.problems.mimo import DOWNLINK_AXES, Blocks, Downlink, downlink_budgets
+from baselines.problems.downlink import DOWNLINK_AXES, Downlink, downlink_budgets
+from baselines.problems.mimo import Blocks
 
 _AXES: Axes = {
     "channel": ("rx", "tx"),
@@ -35,6 +36,8 @@ class SingleUser(Downlink):
         channel: `H`, of shape (..., rx, tx), real or complex, of any rank.
         power: The total budget, of shape (...), in the same unit as the noise.
         antenna_power: One budget for every antenna, or shape (..., tx).
+        stations: The station of each transmit antenna, counted from 0, of shape (..., tx).
+        station_power: One budget for every station, or shape (..., stations).
         noise: One variance for every receive antenna, or shape (..., rx).
         noise_covariance: `N`, of shape (..., rx, rx), in place of `noise`.
         limits: Further constraints `(A, b)`, with positive semidefinite `A` of shape
@@ -59,6 +62,8 @@ class SingleUser(Downlink):
         *,
         power: ArrayLike | None = None,
         antenna_power: ArrayLike | None = None,
+        stations: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
         noise: ArrayLike = 1.0,
         noise_covariance: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
@@ -70,10 +75,10 @@ class SingleUser(Downlink):
             _AXES,
             tone_axis,
             channel=matrix,
-            **downlink_budgets(power, antenna_power, limits, tx),
+            **downlink_budgets(tx, power, antenna_power, stations, station_power, limits),
             **validation.noise_fields(noise, noise_covariance, rx),
         )
-        warn_of_columns(self, antenna_power=antenna_power, noise=noise)
+        warn_of_columns(self, antenna_power=antenna_power, station_power=station_power, noise=noise)
 
     def _blocks(self) -> Blocks:
         return self._one_receiver(self._toned(self.channel)[:, :, None])

@@ -198,7 +198,7 @@ def _model(text: str, grid: dict[str, list[Any]]) -> Model:
     cls = MODELS[name.lower()]
     known = cls._settable()
     fields = {key: values[0] for key, values in grid.items() if key in known}
-    sizes = ["links"] if "links" in known else ["rx", "tx"]
+    sizes = [name for name in ("links", "rx", "tx") if name in known]
     fields |= dict.fromkeys(sizes, grid["links"][0]) if "links" in grid else {}
     for setting in filter(None, settings.split(",")):
         key, _, value = setting.replace("-", "_", setting.partition("=")[0].count("-")).partition(

@@ -7,8 +7,8 @@ import numpy as np
 from baselines.mimo.duality import to_downlink, to_uplink
 from baselines.mimo.reduction import pick, spread
 from baselines.problems.base import Array, flatten
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import Downlink
 from baselines.problems.multi_user import Broadcast
 from baselines.solving.linalg import adjoint, gram
 from certify._families.mimo.broadcast import read_order

@@ -7,15 +7,17 @@ import numpy as np
 from flint import acb_mat, arb
 
 from baselines.problems.base import Array, Arrays
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import TooLargeError
-from baselines.problems.mimo import Downlink, Mimo
+from baselines.problems.mimo import Mimo
 from baselines.problems.multi_user import MultipleAccess
 from certify._proofs import balls
 from certify._proofs.balls import UNKNOWN, adjoint, identity, log_det, matrix, real
+from certify._proofs.dual_noise import ExactNoise, row_uses
 from certify.bounds.mimo import downlink, multiple_access
 from certify.bounds.mimo.budgets import Budgets
 from certify.bounds.mimo.uplink import finite_part
-from certify.bounds.rounding import admissible, slack
+from certify.bounds.rounding import slack
 
 MOST_WORK = 2e9
 """Tones times users times the cube of the larger antenna count."""
@@ -56,7 +58,7 @@ def _side(problem: Mimo) -> Any:
 
 
 def _budget_rows(problem: Mimo, covariances: Covariances) -> tuple[list[Any], list[Any]]:
-    """What is used of the total and the individual budgets, and those themselves."""
+    """What is used of all the budgets but full limits, and those themselves."""
     budgets: Budgets = _side(problem).budgets(problem)
     if isinstance(problem, Downlink):
         each = [sum(s[i, i].real for t in covariances for s in t) for i in range(budgets.size)]
@@ -65,15 +67,18 @@ def _budget_rows(problem: Mimo, covariances: Covariances) -> tuple[list[Any], li
     used, bounds = ([], []) if budgets.each is None else (each, list(real(budgets.each[0])))
     if budgets.total is not None:
         used, bounds = [*used, sum(each)], [*bounds, real(budgets.total[0])]
+    if isinstance(problem, Downlink):
+        in_rows, row_bounds = row_uses(problem, np.array(each, object))
+        used, bounds = used + in_rows, bounds + row_bounds
     return used, bounds
 
 
 def _limit_rows(problem: Mimo, covariances: Covariances) -> tuple[list[Any], list[Any]]:
     """The same for the limits."""
-    if not isinstance(problem, Downlink) or problem.limit_matrices is None:
+    if not isinstance(problem, Downlink) or problem._full_limits is None:
         return [], []
     total = sum((s for tone in covariances for s in tone), 0 * covariances[0][0])
-    used = [(matrix(a) * total).trace().real for a in problem.limit_matrices[0]]
+    used = [(matrix(a) * total).trace().real for a in problem._full_limits[0]]
     return used, list(real(problem.limit_bounds)[0])
 
 
@@ -171,8 +176,10 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
     live, heard = budgets.reach[0] > 0, (channel[:, weights > 0] != 0).any(axis=(0, 1, 2))
     if not (live & heard).any():
         return arb(0)
-    noise, cost, live = _dual_noise(problem, budgets, dual, live, heard)
-    if problem.limit_matrices is not None:
+    exact = ExactNoise(problem, dual)
+    live &= heard | exact.limited
+    noise, cost = exact.on(live), exact.cost
+    if problem._full_limits is not None:
         noise, cost = _lifted(problem, noise, cost, live)
     if not (cost > 0 and balls.positive_definite(noise)):
         return UNKNOWN
@@ -183,29 +190,6 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
         factor = _water_filled(channel, noises, noise)
     offset, gains = _tangent(channel, weights, [noise] * len(channel), noises, factor)
     return offset + real(gains.max())
-
-
-def _dual_noise(
-    problem: Downlink, budgets: Budgets, dual: Arrays, live: Array, heard: Array
-) -> tuple[acb_mat, arb, Array]:
-    """`Q` and the cost, on the antennas that have a budget and are heard or appear in a priced
-    limit."""
-    prices, cost, terms = real(np.zeros(budgets.size)), arb(0), []
-    for name, budget in (("power", budgets.total), (budgets.name, budgets.each)):
-        if budget is not None:
-            multiplier = real(admissible(dual[name][0]))
-            prices, cost = prices + multiplier, cost + np.sum(multiplier * real(budget[0]))
-    if problem.limit_matrices is not None and problem.limit_bounds is not None:
-        multipliers = admissible(dual["limits"][0])
-        cost += np.sum(real(multipliers) * real(problem.limit_bounds[0]))
-        terms = [
-            (real(m), a)
-            for m, a in zip(multipliers, problem.limit_matrices[0], strict=True)
-            if m > 0
-        ]
-    live = live & np.any([heard, *(a.any(axis=0) for _, a in terms)], axis=0)
-    noise = acb_mat(np.diag(prices[live]).tolist())
-    return sum((m * matrix(a[np.ix_(live, live)]) for m, a in terms), noise), cost, live
 
 
 def _lifted(problem: Downlink, noise: acb_mat, cost: arb, live: Array) -> tuple[acb_mat, arb]:
@@ -229,13 +213,13 @@ def _reach(problem: Downlink) -> Array:
 
     All budgets add up to `tr(M S) <= count`, so `S[i, i] <= count inv(M)[i, i]`.
     """
-    assert problem.limit_matrices is not None
+    assert problem._full_limits is not None
     assert problem.limit_bounds is not None
-    unlimited = np.full((1, problem.limit_matrices.shape[3]), np.inf)
+    unlimited = np.full((1, problem._full_limits.shape[3]), problem._station_caps())
     caps = Budgets(problem.power, problem.antenna_power, "", unlimited).reach[0]
     live, reach = caps > 0, real(caps)
     together = acb_mat(np.diag([1 / real(c) if c < np.inf else 0 for c in caps[live]]).tolist())
-    for a, b in zip(problem.limit_matrices[0], real(problem.limit_bounds[0]), strict=True):
+    for a, b in zip(problem._full_limits[0], real(problem.limit_bounds[0]), strict=True):
         together += matrix(a[np.ix_(live, live)]) * (1 / b)
     if balls.positive_definite(together):
         inverse, count = together.inv(nonstop=True), len(problem.limit_bounds[0]) + len(caps)

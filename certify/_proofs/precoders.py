@@ -8,6 +8,7 @@ from flint import arb
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
 from certify._proofs.balls import adjoint, matrix, real, shrinkage, within
+from certify._proofs.dual_noise import row_uses
 from certify.bounds.mimo import downlink
 from certify.bounds.rounding import EPS, slack
 
@@ -36,13 +37,12 @@ def uses(problem: Beams, beams: Array) -> tuple[list[Any], list[Any]]:
         used, bounds = [each.sum()], [problem.power[0]]
     if problem.antenna_power is not None:
         used, bounds = [*used, *each], [*bounds, *problem.antenna_power[0]]
-    if problem.limit_matrices is not None and problem.limit_bounds is not None:
+    if problem._full_limits is not None and problem.limit_bounds is not None:
         exact = matrix(beams)
-        used += [
-            (adjoint(exact) * matrix(a) * exact).trace().real for a in problem.limit_matrices[0]
-        ]
+        used += [(adjoint(exact) * matrix(a) * exact).trace().real for a in problem._full_limits[0]]
         bounds += list(problem.limit_bounds[0])
-    return used, [real(bound) for bound in bounds]
+    in_rows, row_bounds = row_uses(problem, each)
+    return used + in_rows, [real(bound) for bound in bounds] + row_bounds
 
 
 def feasible(problem: Beams, candidate: Arrays, rtol: float) -> bool:
@@ -52,9 +52,10 @@ def feasible(problem: Beams, candidate: Arrays, rtol: float) -> bool:
         stray, own = powers(beams * ~problem.serving[0].T).sum(axis=0), powers(beams).sum(axis=0)
         if not all(stray <= 2 * EPS * own):
             return False
-    deep = problem.limit_bounds is not None
+    deep = problem._full_limits is not None
     rounding = downlink.limit_allowance(beams[None, None, None]) if deep else slack(*beams.shape)
-    dust = downlink.budgets(problem).dust[0] if problem.antenna_power is not None else 0
+    zero = any((bounds == 0).any() for bounds in problem._budgets().values())
+    dust = downlink.budgets(problem).dust[0] if zero else 0
     return within(*uses(problem, beams), arb(rtol) + 2 * rounding, real(dust))
 
 

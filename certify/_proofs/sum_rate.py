@@ -4,7 +4,6 @@ The walk over the tree is the floating-point replay's own, since boxes are exact
 chooses the receivers, the scales and the cuts. Every bound is evaluated on balls.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from baselines.problems.beams import SumRateBeams
 from baselines.problems.errors import TooLargeError
 from certify._proofs import balls, mimo, precoders
 from certify._proofs.balls import adjoint, identity, matrix, real
+from certify._proofs.dual_noise import ExactNoise
 from certify._proofs.precoders import feasible
 from certify.bounds.beamforming import sum_rate
 from certify.bounds.beamforming.rate_boxes import STEEPEST, Boxes
@@ -48,16 +48,30 @@ def _rate(problem: SumRateBeams, sinrs: Array) -> arb:
 
 def bound(problem: SumRateBeams, dual: Arrays) -> arb:
     """That of the dual's two bounds which is the smaller in floating point."""
-    tree, own = dual["partition"][0], problem[0]
-    if sum_rate.capacity(problem, dual["uplink"])[0] < (rough := sum_rate.replay(own, tree)):
-        return mimo.bound(problem._dirty_paper(), sum_rate.dirty_paper(dual["uplink"]))
-    if rough == np.inf:
+    tree, served = dual["partition"][0], np.flatnonzero(problem._demands())
+    if sum_rate.capacity(problem, dual)[0] < (rough := sum_rate.replay_all(problem, dual)[0]):
+        return mimo.bound(problem._dirty_paper(), sum_rate.dirty_paper(problem, dual))
+    if not len(served):
+        return arb(0)
+    if rough == np.inf or (gram := _merged_gram(problem, dual, served)) is None:
         return balls.UNKNOWN
-    if (work := len(tree.child) * np.count_nonzero(own._demands()) ** 2) > MOST_WORK:
+    if (work := len(tree.child) * len(served) ** 2) > MOST_WORK:
         raise TooLargeError(
             f"A proof takes nodes x users^2 up to {MOST_WORK:.0e}; this tree has {work:.0e}."
         )
-    return arb(sum_rate.replay(own, tree, functools.partial(_Balls, own)))
+    channels = sum_rate.merged(problem, dual).channels[0, served]
+    return arb(sum_rate.replay(_Balls(gram, channels, problem.weights[0, served]), tree))
+
+
+def _merged_gram(problem: SumRateBeams, dual: Arrays, served: Array) -> acb_mat | None:
+    """`cost H Q^-1 H'` for the served users, in a noise of 1; None unless `Q` is definite."""
+    noise = ExactNoise(problem, sum_rate.multipliers(problem, dual))
+    heard = problem.channels[0, served].any(axis=0)
+    needed = problem._allowed()[0, 0] & (heard | noise.limited)
+    scale = _root(noise.cost / real(problem.noise[0, served]))
+    return noise.gram(
+        _diagonal(scale) * matrix(problem.channels[0][np.ix_(served, needed)]), needed
+    )
 
 
 def _diagonal(entries: Array) -> acb_mat:
@@ -67,12 +81,9 @@ def _diagonal(entries: Array) -> acb_mat:
 class _Balls(Boxes):
     """The bounds of `Boxes`, from the exact Gram matrix of the channels."""
 
-    def __init__(self, problem: SumRateBeams, channels: Array, weights: Array) -> None:
+    def __init__(self, gram: acb_mat, channels: Array, weights: Array) -> None:
         super().__init__(channels, weights)
-        users = np.flatnonzero(problem._demands())
-        scale = _root(real(problem.power[()]) / real(problem.noise[users]))
-        rows = _diagonal(scale) * matrix(problem.channels[users])
-        self._gram, self._weights = rows * adjoint(rows), real(weights)
+        self._gram, self._weights = gram, real(weights)
 
     def near_simplex(self, low: Array, high: Array) -> Array:
         if not len(low):

@@ -117,7 +117,7 @@ class _Failure:
             )
         moved = np.maximum(used - budgets, 0).sum() > _ROUNDING * budgets.sum()
         pooled = math.isclose(used.sum(), budgets.sum(), rel_tol=_LOOSE)
-        if name in self.family.spenders and moved and pooled:
+        if name in (*self.family.spenders, "station_power") and moved and pooled:
             yield f"x meets the total of {name}, instead of each budget on its own"
 
     def local_optimum(self) -> Iterator[str]:

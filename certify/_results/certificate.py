@@ -271,7 +271,11 @@ class Certificate(Rated):
                 f"is tolerated, but removing it changes the value by {change:.2g}{unit} "
                 f"{tolerance}"
             )
-        return f"the bounds leave a gap of {self._gap[i]:.2g}{unit} {tolerance}"
+        return f"the bounds leave a gap of {self._gap[i]:.2g}{unit} {tolerance}{self._gap_cause(i)}"
+
+    def _gap_cause(self, i: int) -> str:
+        """What a class knows about why its bounds may not meet, as a clause to append."""
+        return ""
 
     def _violation(self, i: int) -> str:
         return _describe_violation(self._evidence.constraint[i], self._evidence.excess[i])

@@ -29,7 +29,7 @@ from certify._sweep import executors
 from certify._sweep.checkpoint import Checkpoint, Key, fingerprint
 from certify._sweep.collector import Collector
 from certify._sweep.result import Sweep
-from certify._sweep.tasks import Recipe, Task
+from certify._sweep.tasks import Recipe, Samples, Task
 
 # The largest power that a problem takes, over the least noise.
 _MOST_SNR_DB = 1200
@@ -72,7 +72,8 @@ def sweep(
             of the problem. For `Interference`, `links` sets both of the model's sizes.
         arguments: The problem's other arguments, by name.
         budget: Which budget `snr_db` sets: the total "power" (the default), or that much divided
-            evenly as "antenna_power" or "user_power". The SNR is the total over the noise.
+            evenly as "antenna_power", "station_power" or "user_power".
+            The SNR is the total over the noise.
         methods: The names of the methods.
         functions: Your own solvers, as for `compare`.
         samples: How many channels; by default 1,000 from a model, or all of an array.
@@ -284,9 +285,6 @@ def _runners(
 def _instance(
     recipe: Recipe, source: Model | Array, seed: int, point: dict[str, Any], sample: int
 ) -> Problem:
-    channel = (
-        recipe.draw(source, point, seed, sample, 1)[0]
-        if isinstance(source, Model)
-        else source[sample]
-    )
-    return recipe.build(channel, point)
+    if isinstance(source, Model):
+        return recipe.build(recipe.draw(source, point, seed, sample, 1)[0], point)
+    return recipe.build(Samples(source[sample]), point)

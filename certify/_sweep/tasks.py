@@ -4,7 +4,7 @@ import inspect
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,23 @@ _TRIAL = 1.0
 """The seconds for which samples are searched together."""
 _GROWTH = 8
 """Their number grows by this factor while that closes them all."""
+_ENTRIES = 2**17
+"""Of the channels in one call, so that large ones show progress too."""
 _SAVED = ("value", "gap", "verdict", "note")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Channels, with any further arguments that their model draws. All have the samples first."""
+
+    channels: Array
+    arguments: Arrays = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+    def __getitem__(self, index: Any) -> "Samples":
+        return Samples(self.channels[index], take(self.arguments, index))
 
 
 @dataclass(frozen=True)
@@ -61,25 +77,35 @@ class Recipe:
         """The problem's keyword arguments."""
         return list(inspect.signature(self.cls).parameters)[1:]
 
-    def draw(self, model: Model, point: dict[str, Any], seed: int, first: int, count: int) -> Array:
-        """Samples of the model at this point, as the problem's first argument."""
+    def draw(
+        self, model: Model, point: dict[str, Any], seed: int, first: int, count: int
+    ) -> Samples:
+        """Samples of the model at this point."""
         own = {name: point[name] for name in model._settable() if name in point}
         for name, fields in self.family.sweep_sizes.items():
             if name in point and name not in own:
                 own |= dict.fromkeys(fields, point[name])
-        channels = replace(model, **own).draw(count, seed, first)
-        several = self.family.several_matrices
+        model, several = replace(model, **own), self.family.several_matrices
+        channels = model.draw(count, seed, first)
+        if several and model.users and channels.ndim == 3:  # its users have one antenna each
+            channels = channels[:, :, None]
         if several is not None and several != (channels.ndim == 4):
             need = "with users, one matrix for each user or carrier" if several else "without users"
             raise InputError(f"{self.cls.__name__} needs a channel model {need}.")
-        return self.family.from_channels(channels)
+        return Samples(self.family.from_channels(channels), model._arguments(count, seed, first))
 
-    def build(self, channels: Array, point: dict[str, Any]) -> Problem:
-        """The problem, for channels with or without a leading axis of samples."""
-        arguments = {**self.family.sweep_defaults, **self.arguments}
+    def build(self, samples: Samples, point: dict[str, Any]) -> Problem:
+        """The problem, for samples with or without their leading axis."""
+        arguments, channels = {**self.family.sweep_defaults, **self.arguments}, samples.channels
         arguments |= {name: point[name] for name in point if name in self.keywords}
+        drawn = {name: own for name, own in samples.arguments.items() if name in self.keywords}
+        if "station_power" not in (*arguments, self.budget):
+            drawn.pop("stations", None)
+        arguments = drawn | arguments
         if "snr_db" in point:
             power = 10 ** (point["snr_db"] / 10) * np.mean(arguments.get("noise", 1.0))
+            if self.budget == "station_power":
+                power /= len(np.unique(arguments.get("stations", 0)))
             axis = self.family.spenders.get(self.budget)
             arguments[self.budget] = power if axis is None else power / channels.shape[axis]
         if misfit := call_misfit(self.cls, self.cls, channels, **arguments):
@@ -120,26 +146,28 @@ def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
 
     It comes back after `SHIFT` seconds with what it has finished, so that this can be saved.
     """
-    channels = task.source
-    if isinstance(channels, Model):
-        channels = task.recipe.draw(channels, task.point, task.seed, task.key[2], task.count)
+    if isinstance(task.source, Model):
+        samples = task.recipe.draw(task.source, task.point, task.seed, task.key[2], task.count)
+    else:
+        samples = Samples(task.source)
     start, parts = time.perf_counter(), list[Arrays]()
     with threadpool_limits(1):  # workers already fill the cores
-        for figures in (_searched if task.recipe.searches else _solved)(task, channels):
+        for figures in (_searched if task.recipe.searches else _solved)(task, samples):
             parts.append({name: figures[name] for name in _SAVED})
             if time.perf_counter() - start > SHIFT:
                 break
     return task.key, _joined(parts)
 
 
-def _solved(task: Task, channels: Array) -> Iterator[Arrays]:
+def _solved(task: Task, samples: Samples) -> Iterator[Arrays]:
     """The figures of consecutive samples. The samples of one call share its time limit."""
-    step = 1 if task.request.time_limit is not None else task.count if task.is_batched else 16
+    step = max(_ENTRIES // samples.channels[0].size, 1) if task.is_batched else 16
+    step = step if task.request.time_limit is None else 1
     for first in range(0, task.count, step):
-        yield _figures(task, channels[first : first + step])
+        yield _figures(task, samples[first : first + step])
 
 
-def _searched(task: Task, channels: Array) -> Iterator[Arrays]:
+def _searched(task: Task, samples: Samples) -> Iterator[Arrays]:
     """Likewise, for a branch and bound.
 
     Samples are first tried together, within the limits of one. Any that this leaves open is then
@@ -148,7 +176,7 @@ def _searched(task: Task, channels: Array) -> Iterator[Arrays]:
     # A tree has other nodes in company than alone, which could decide under a tiny limit.
     together = task.is_batched and (task.request.memory_limit or math.inf) >= 1e7
     first, size = 0, _GROWTH if together else 1
-    while len(own := channels[first : first + size]):
+    while len(own := samples[first : first + size]):
         tried = (
             _figures(task.within(_TRIAL), own) if len(own) > 1 else {"closed": np.array([False])}
         )
@@ -161,11 +189,11 @@ def _searched(task: Task, channels: Array) -> Iterator[Arrays]:
         first, size = first + size, size * _GROWTH if easy else max(size // _GROWTH, 1)
 
 
-def _alone(task: Task, channel: Array, finished: int) -> Arrays | None:
+def _alone(task: Task, sample: Samples, finished: int) -> Arrays | None:
     """One sample's figures; None if the `finished` samples before it cannot wait so long."""
     if not finished or (task.request.time_limit or math.inf) <= HURRIED:
-        return _figures(task, channel)
-    start, figures = time.perf_counter(), _figures(task.within(HURRIED), channel)
+        return _figures(task, sample)
+    start, figures = time.perf_counter(), _figures(task.within(HURRIED), sample)
     return figures if figures["closed"][0] or time.perf_counter() - start < HURRIED / 3 else None
 
 
@@ -173,17 +201,18 @@ def _joined(parts: list[Arrays]) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _figures(task: Task, channels: Array) -> Arrays:
+def _figures(task: Task, samples: Samples) -> Arrays:
     try:
-        problem = task.recipe.build(channels, task.point)
+        problem = task.recipe.build(samples, task.point)
         if isinstance(task.method, str):
             solution = solve_quietly(problem, task.method, task.request, {})
             return _certified(solution.certificate, {}, solution._proposal.stop)
         tried = attempt(problem, task.method)
         return _certified(judge(problem, tried.evidence, task.request.rules()), tried.errors, None)
     except Exception as error:
-        if len(channels) > 1:  # find the instances at fault, and keep the others
-            return _joined([_figures(task, half) for half in np.array_split(channels, 2)])
+        if len(samples) > 1:  # find the instances at fault, and keep the others
+            halves = np.array_split(np.arange(len(samples)), 2)
+            return _joined([_figures(task, samples[half]) for half in halves])
         note, verdict = f"{type(error).__name__}: {error}", np.int8(VERDICTS.index("error"))
         figures = {
             "value": np.nan,
@@ -199,7 +228,7 @@ def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | N
     """The figures that are saved, and where no limit has kept the bracket from being `closed`."""
     evidence = certificate._evidence
     hopeless = evidence.hopeless  # whatever a function answers there is beside the point
-    tolerance = certificate.atol + certificate.rtol * np.abs(evidence.lower)
+    tolerance = certificate.atol + certificate.rtol * np.abs(np.nan_to_num(evidence.lower))
     verdicts = [
         "unattainable" if hopeless[i] else "error" if i in errors else verdict
         for i, verdict in enumerate(certificate._verdict)

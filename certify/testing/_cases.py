@@ -103,6 +103,8 @@ def cases(
     added = _among("extra", extra, ["all", *_kinds(extras)])
     chosen += _kinds(extras) if "all" in added else added
     lacking = _among("without", without, [*optional, *known])
+    if {"stations", "station_power"} & set(lacking):  # neither stands alone
+        lacking += ["stations", "station_power"]
     chosen = [k for k in chosen if {k, _snake(k), *_SUBJECTS.get(k, ())}.isdisjoint(lacking)]
     if not chosen:
         raise InputError(f"No case is left. The kinds must be among {', '.join(known)}.")

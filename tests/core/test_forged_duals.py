@@ -295,7 +295,12 @@ def test_the_error_of_a_priced_channel_grows_with_the_condition_of_the_dual():
     ("problem", "dual", "roundings"),
     [
         (SingleUser([[1]], power=1), {"power": 1}, 140),
-        (SingleUser([[1, 0]], power=1, limits=(np.eye(2), 1)), {"power": 0, "limits": [1]}, 225),
+        (SingleUser([[1, 0]], power=1, limits=(np.eye(2), 1)), {"power": 0, "limits": [1]}, 150),
+        (
+            SingleUser([[1, 0]], power=1, limits=([[1, 1e-30], [1e-30, 1]], 1)),
+            {"power": 0, "limits": [1]},
+            225,
+        ),
         (Broadcast([[[1]]], power=1), {"power": 1, "uplink": [[[1]]]}, 145),
         (MultipleAccess([[[1]]], power=1), {"power": 1, "uplink": [[[1]]]}, 160),
     ],

@@ -19,6 +19,7 @@ from baselines.problems.partition import BoxTree
 from baselines.solving.stopping import StopRules
 from certify import SumRateBeams, TooLargeError, check, solve, verify
 from certify._proofs import sum_rate as proofs
+from certify._proofs.balls import adjoint, matrix
 from certify._proofs.sum_rate import _Balls
 from certify.bounds.beamforming.rate_boxes import Boxes
 
@@ -49,6 +50,10 @@ def instance(seed):
     return scale * channels, weights, low[None], points.max(axis=0)[None], points
 
 
+def on_balls(channels, weights):
+    return _Balls(matrix(channels) * adjoint(matrix(channels)), channels, weights)
+
+
 @pytest.fixture(autouse=True)
 def _as_in_the_core():
     with np.errstate(all="ignore"), ctx.workprec(512):
@@ -64,7 +69,7 @@ def test_every_bound_holds_at_samples_of_the_box(seed):
     assert (np.log1p(points / floors) @ weights - (points - low) @ costs[0] >= rates).all()
 
     best = priced_fill(weights, floors, costs, low, high)[1]
-    balls = _Balls(SumRateBeams(channels, power=1, weights=weights), channels, weights)
+    balls = on_balls(channels, weights)
     for price in (best, -best):
         depth = (core.bound_and_trim(low, high, price, np.zeros(1))[1] - np.median(rates)) / 2
         rounded, proven = (b.bound_and_trim(low, high, price, depth) for b in (core, balls))
@@ -102,7 +107,7 @@ def test_rounding_is_allowed_for_where_the_floors_cancel(shape, snr_db):
         rows = mpmath.diag([mpmath.sqrt(q) for q in powers[0]]) * mpmath.matrix(channels.tolist())
         errors = (mpmath.eye(3) + rows * rows.H) ** -1
         exact = -sum(mpmath.log(errors[k, k].real) for k in range(3))
-    balls = _Balls(SumRateBeams(channels, power=1), channels, np.ones(3))
+    balls = on_balls(channels, np.ones(3))
     bound, proven = (
         boxes.bound_and_trim(powers, powers, np.zeros(1), np.zeros(1))[1]
         for boxes in (Boxes(channels, np.ones(3)), balls)
@@ -200,7 +205,7 @@ def test_a_box_is_cut_to_the_simplex_exactly_in_balls_and_outward_in_doubles():
     assert rounded == pytest.approx(np.array(exact), abs=1e-13)
     assert (rounded[0, 0, 0] < 0.5625 - 4 * EPS, rounded[1, 0, 0] > 0.75 + 8 * EPS) == (True, True)
     # The proof keeps the core's box where that is the wider, and never relies on it.
-    balls = _Balls(SumRateBeams(channels, power=1), channels, np.ones(3))
+    balls = on_balls(channels, np.ones(3))
     assert np.array_equal(balls.near_simplex(low, high), rounded)
     with mock.patch.object(Boxes, "near_simplex", lambda _, low, high: np.array([high, low])):
         assert np.array_equal(balls.near_simplex(low, high), exact)
@@ -303,10 +308,7 @@ def test_a_box_gets_the_documented_bound_wherever_the_tangents_are_taken(seed, a
         np.where(start < end, tangent_bounds(at, start, end) - whole, -np.inf)
         for at, start, end in ((first, low, first), (last, last, high))
     ]
-    problem = SumRateBeams(channels, power=1, weights=weights)
-    boxes = (
-        Boxes(channels, weights) if arithmetic == "floats" else _Balls(problem, channels, weights)
-    )
+    boxes = Boxes(channels, weights) if arithmetic == "floats" else on_balls(channels, weights)
     boxes.peak, boxes.trimmed = (lambda *_: peak), (lambda *_: np.array([first, last]))
     _, bound, left_out = boxes.bound_and_trim(low, high, price, np.ones(1))
     assert bound == pytest.approx(whole.sum() + price, abs=1e-10)

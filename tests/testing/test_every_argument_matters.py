@@ -41,7 +41,12 @@ def misreadings(problem, name):
     if name not in arguments:
         return
     parameter = inspect.signature(type(problem)).parameters[name]
-    if parameter.default is parameter.empty:
+    if name == "stations":  # it cannot be left out, nor can any of its numbers
+        yield "taken as sorted", arguments | {name: np.sort(arguments[name])}
+        return
+    if name == "station_power":
+        yield "doubled", arguments | {name: 2 * arguments[name]}
+    elif parameter.default is parameter.empty:
         yield "taken as 1", arguments | {name: np.ones_like(arguments[name])}
     else:
         yield "ignored", {key: value for key, value in arguments.items() if key != name}

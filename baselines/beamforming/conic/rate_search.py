@@ -15,7 +15,7 @@ from baselines.beamforming.conic import cone_program
 from baselines.beamforming.conic.scaled_beams import ScaledBeams
 from baselines.beamforming.conic.twins import cone_model
 from baselines.beamforming.rate_form import solve_served, sum_rate
-from baselines.beamforming.standard_form import BeamForm, parts
+from baselines.beamforming.standard_form import BeamForm, Part
 from baselines.problems.base import Array, flatten
 from baselines.problems.beams import MaxMinBeams, SumRateBeams
 from baselines.problems.errors import InputError, TooLargeError
@@ -34,12 +34,13 @@ def model(problem: SumRateBeams, precondition: bool, rates: Array) -> Model:
     require("rates", rates, (rates >= 0) & (rates < 138), "from 0 to 138 nats")
     if not rates.any():
         raise InputError("rates must not all be zero.")
-    if (mute := (rates > 0) & ~(problem.channels[0].any(axis=1) & (problem.power > 0))).any():
+    if (mute := (rates > 0) & ~(problem._allowed() & (problem.channels != 0))[0].any(axis=1)).any():
         raise InputError(
             f"User {mute.argmax()} cannot be reached, so its entry of rates must be 0."
         )
-    own = problem[0]
-    fair = MaxMinBeams(own.channels, power=own.power, weights=np.expm1(rates), noise=own.noise)
+    arguments = problem[0]._arguments()
+    arguments["weights"] = np.expm1(rates)
+    fair = MaxMinBeams(**arguments)
     built = cone_model(flatten(fair), precondition, 1)
     return replace(built, read=lambda: Answer(built.read().point, {}))
 
@@ -65,7 +66,7 @@ def solve(problem: SumRateBeams, rules: StopRules, gap: float = 1e-2, **options:
     def run(form: BeamForm) -> Proposal:
         def work(i: int, outcome: Outcome) -> None:
             own = replace(rules.within(DEFAULT_SECONDS), rtol=max(rules.rtol, gap))
-            _search(_Test(form[[i]], twin, outcome, own.rtol), own)
+            _search(_Test(problem, form[[i]], twin, outcome, own.rtol), own)
 
         return twin.work_each(len(form), work, Answer({"factor": 0 * form.channels[:1].mT}, {}, 0))
 
@@ -75,7 +76,9 @@ def solve(problem: SumRateBeams, rules: StopRules, gap: float = 1e-2, **options:
 class _Test:
     """Whether rates can be reached, by one compiled program. It keeps the best beams."""
 
-    def __init__(self, form: BeamForm, twin: Twin, outcome: Outcome, rtol: float) -> None:
+    def __init__(
+        self, problem: SumRateBeams, form: BeamForm, twin: Twin, outcome: Outcome, rtol: float
+    ) -> None:
         self.form, self.outcome, self.failures = form, outcome, 0
         # A yes or no needs no more than the usual accuracy of SCS, beyond which it is slow.
         self.twin = replace(twin, precondition=False) if twin.solver == "SCS" else twin
@@ -83,12 +86,12 @@ class _Test:
         # A cone cannot ask for an SINR of 0, so it asks for one that costs next to nothing.
         self._least = max(rtol / 100, 1e-8) * np.minimum(self.gains, 1)
         self._factors = cp.Parameter(len(self.gains), nonneg=True)
-        # The channels may be beyond the range that a problem accepts from users.
-        arrays = {"channels": form.channels[0], "weights": self.gains}
-        fair = MaxMinBeams(np.ones(form.channels.shape[1:]), power=1)._with_arrays(arrays)
-        link = ScaledBeams(
-            next(parts(flatten(fair))), twin.precondition, 1 / len(self.gains), False
+        # The program asks the problem only for the names of its budgets.
+        users = np.arange(len(self.gains))
+        part = Part(
+            problem, np.arange(1), users, replace(form, demands=self.gains[None]), 0 * users
         )
+        link = ScaledBeams(part, twin.precondition, 1 / len(self.gains), False)
         self._model = cone_program.build(link, self._factors)
 
     def __call__(self, rates: Array) -> bool:
@@ -106,7 +109,7 @@ class _Test:
 
 def _search(reachable: _Test, rules: StopRules) -> None:
     weights, outcome, stop = reachable.form.demands[0], reachable.outcome, Stop.CONVERGED
-    alone, boxes = np.log1p(reachable.gains), 0
+    alone, boxes = np.log1p(reachable.gains * reachable.form.cover().sum()), 0
     waiting = [(-float(weights @ alone), 0, 0 * alone, alone, np.full(len(alone), -1.0))]
     while waiting:
         bound, _, low, high, tested = heapq.heappop(waiting)

@@ -8,7 +8,6 @@ import numpy as np
 from baselines.beamforming.standard_form import Part, by_name
 from baselines.problems.base import Array
 from baselines.solving.conic.model import Answer, Model, multiplier
-from baselines.solving.linalg import row_power
 
 _ROOM = 1e-8
 """A twin leaves this share of each budget unused, since a solver's point may overshoot it."""
@@ -33,7 +32,7 @@ class ScaledBeams:
     def probe_sizes(self) -> Array:
         """The power that each probe would see if the beams had no direction; 1 if plain."""
         tx = self.channels.shape[1]
-        lengths = row_power(self.form.probe(np.eye(tx)[None]))[0]
+        lengths = self.form.probe_gains()[0]
         return np.where(self.precondition & (lengths > 0), lengths * self.unit.sum() / tx, 1)
 
     def model(

@@ -12,32 +12,30 @@ import cvxpy as cp
 import numpy as np
 
 from baselines.beamforming.rate_form import (
+    amplitude,
+    matched,
     reception,
     restored,
     solve_served,
     sum_rate,
     unit_form,
-    with_powers,
 )
-from baselines.beamforming.standard_form import BeamForm, parts
+from baselines.beamforming.standard_form import BeamForm, by_name, parts
 from baselines.problems.base import Array
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.errors import InputError
 from baselines.solving.conic.matrices import constant
 from baselines.solving.conic.model import Answer, Model
 from baselines.solving.conic.runner import Outcome, Twin
-from baselines.solving.linalg import adjoint
 from baselines.solving.results import Proposal
 from baselines.solving.stopping import Stop, StopRules
 
 _MOST_PROGRAMS = 200
 
 
-def _matched(form: BeamForm) -> Array:
-    return with_powers(adjoint(form.channels), 1 / form.demands.shape[1])
-
-
-def _build(form: BeamForm, precondition: bool) -> tuple[Model, Callable[[Array], None]]:
+def _build(
+    problem: SumRateBeams, form: BeamForm, precondition: bool
+) -> tuple[Model, Callable[[Array], None]]:
     """The program of one instance, and the function that moves its tangents to some beams.
 
     Preconditioned, each logarithm is of the ratio to its value there, and no weight exceeds 1.
@@ -57,29 +55,41 @@ def _build(form: BeamForm, precondition: bool) -> tuple[Model, Callable[[Array],
     objective = cp.Maximize(weights / scale @ cp.log(offset + signal - interference))
 
     def move(around: Array) -> None:
-        amplitude, heard = reception(form.channels[0], around[0])
-        y, size = amplitude / heard, 1 + precondition * np.abs(amplitude) ** 2 / heard
+        own, heard = reception(form.channels[0], around[0])
+        y, size = own / heard, 1 + precondition * np.abs(own) ** 2 / heard
         real.value, imaginary.value = 2 * y.real / size, 2 * y.imag / size
         root.value, offset.value = np.abs(y) / np.sqrt(size), (1 - np.abs(y) ** 2) / size
 
     def read() -> Answer:
-        return Answer({"factor": beams.value[None]}, {})
+        return Answer({"factor": beams.value[None] * form.allowed.mT}, {})
 
-    return Model.of(objective, {"beams": beams}, {"power": cp.sum_squares(beams) <= 1}, read), move
+    budgets = {"power": cp.sum_squares(beams) <= 1}
+    if not problem._total_alone:
+        probed = beams
+        if form.limit_probes.size:
+            probed = cp.vstack([beams, constant(form.limit_probes[0]) @ beams])
+        powers = cp.square(cp.norm(cp.hstack([cp.real(probed), cp.imag(probed)]), 2, axis=1))
+        budgets = {
+            name: rows[0] @ powers <= 1 for name, rows in by_name(problem, form.rows).items()
+        }
+        if not form.allowed.all():
+            budgets["unfunded"] = beams[~form.allowed[0].T] == 0
+    return Model.of(objective, {"beams": beams}, budgets, read), move
 
 
 def model(problem: SumRateBeams, precondition: bool, around: Array | None = None) -> Model:
     """One step, from the precoder `around` or else from matched filtering.
 
-    The variable is in units of the root of the budget.
+    The variable is in units of the root of the budget; under several, of the total that they allow
+    to beams without a direction.
     """
     if around is not None and not np.isfinite(around).all():
         raise InputError("around must be finite.")
     form = unit_form(part := next(parts(problem)))
     if not part.users.size:
         return Model.of_nothing(Answer(restored(part, form.channels.mT), {}))
-    built, move = _build(form, precondition)
-    move(_matched(form) if around is None else around[None, :, part.users] / np.sqrt(problem.power))
+    built, move = _build(problem, form, precondition)
+    move(matched(form) if around is None else around[None, :, part.users] / amplitude(part))
     return replace(built, read=lambda: Answer(restored(part, built.read().point["factor"]), {}))
 
 
@@ -90,13 +100,17 @@ def solve(problem: SumRateBeams, rules: StopRules, **options: Any) -> Proposal:
 
     def run(form: BeamForm) -> Proposal:
         blank = Answer({"factor": 0 * form.channels[:1].mT}, {}, 0)
-        return twin.work_each(len(form), lambda i, out: _climb(form[[i]], twin, rules, out), blank)
+        return twin.work_each(
+            len(form), lambda i, out: _climb(problem, form[[i]], twin, rules, out), blank
+        )
 
     return solve_served(problem, rules, run)
 
 
-def _climb(form: BeamForm, twin: Twin, rules: StopRules, outcome: Outcome) -> None:
-    (built, move), beams = _build(form, twin.precondition), _matched(form)
+def _climb(
+    problem: SumRateBeams, form: BeamForm, twin: Twin, rules: StopRules, outcome: Outcome
+) -> None:
+    (built, move), beams = _build(problem, form, twin.precondition), matched(form)
     outcome.answer = Answer({"factor": beams}, {}, float(sum_rate(form, beams)[0]))
     for step in range(rules.max_iter or _MOST_PROGRAMS):
         move(beams)

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from baselines.beamforming.iterative import merged_budgets
 from baselines.beamforming.iterative.rate_boxes import RateBounder
 from baselines.beamforming.iterative.rate_uplink import RateUplink, downlink
 from baselines.beamforming.rate_form import (
+    matched,
     restored,
     sum_rate,
     tree_dual,
     unit_form,
     whole_box,
-    with_powers,
 )
 from baselines.beamforming.standard_form import Part, parts
 from baselines.problems.base import Array
@@ -29,15 +30,16 @@ def solve(problem: SumRateBeams, rules: StopRules, memory_limit: float | None = 
     `memory_limit` is the bytes that the trees of one call may take.
     """
     rules = rules.with_memory(memory_limit)
+    if not problem._total_alone:
+        return merged_budgets.solve(problem, rules, solve)
 
     def start(instances: Array) -> _Search:
         return _Search(next(parts(problem[instances])), rules)
 
     def guess(instances: Array) -> Found:
         """Matched filters, and the whole box as one leaf."""
-        form = unit_form(part := next(parts(problem[instances])))
-        beams = with_powers(form.channels.conj().mT, 1 / max(len(part.users), 1))
-        return _found(part, beams, [whole_box()] * len(instances))
+        part = next(parts(problem[instances]))
+        return _found(part, matched(unit_form(part)), [whole_box()] * len(instances))
 
     cohorts, idle = list[Array](), Parts()
     for instances, users in same_pattern(problem._demands() > 0):

@@ -7,6 +7,7 @@ beams stay inside the budgets, as they must where targets leave no room to scale
 
 import numpy as np
 
+from baselines.beamforming.iterative.central_path import newton_step
 from baselines.beamforming.iterative.fixed_noise import (
     balanced,
     first_powers,
@@ -20,11 +21,8 @@ from baselines.beamforming.uplink import Noise, Uplink
 from baselines.problems.base import Array
 from baselines.problems.beams import MaxMinBeams, TargetBeams
 from baselines.solving.driver import Steps, drive
-from baselines.solving.linalg import ratio, solve_symmetric
 from baselines.solving.results import Proposal, gather
 from baselines.solving.stopping import Stop, StopRules
-
-_LARGEST_FALL, _LARGEST_RISE = 0.9, 9.0
 
 
 def least_power(problem: TargetBeams, rules: StopRules) -> Proposal:
@@ -58,15 +56,16 @@ def _fairest(form: BeamForm, rules: StopRules) -> Array:
 
     Targets at the very edge of what the budgets allow leave no path, and no other beams.
     """
-    return _balance(form, rules.inner(1e-14)).point["factor"]
+    return balance(form, rules.inner(1e-14)).point["factor"]
 
 
 def least_sinr(problem: MaxMinBeams, rules: StopRules) -> Proposal:
     """With one budget, there is no multiplier to look for."""
-    return solve_parts(problem, rules, lambda form: _balance(form, rules))
+    return solve_parts(problem, rules, lambda form: balance(form, rules))
 
 
-def _balance(form: BeamForm, rules: StopRules) -> Proposal:
+def balance(form: BeamForm, rules: StopRules) -> Proposal:
+    """The beams with the largest least SINR over its demand."""
     steps = _balancing_steps(form) if form.rows.shape[1] == 1 else _path_steps(form, rules)
     return drive(steps, rules, max_iter=200, patience=30)
 
@@ -141,40 +140,9 @@ def _path_steps(form: BeamForm, rules: StopRules, powers: Array | None = None) -
             ceiling = np.vecdot(multipliers, used) / cost
         rise, curvature = uplink.response(sinr, signal)
         excess = (used - ceiling[:, None]) * live
-        step, slack, full = _newton_step(multipliers, slack, excess, curvature, full, not targets)
+        step, slack, full = newton_step(multipliers, slack, excess, curvature, full, not targets)
         growth = (rise @ step[..., None])[..., 0] / uplink.powers
         powers, multipliers = uplink.powers * np.clip(1 + growth, 0.1, 10), multipliers + step
         accuracy = np.clip(1e-3 * np.vecdot(multipliers, slack) / cost, 1e-13, 1e-3)
         form, live, powers, multipliers = form[keep], live[keep], powers[keep], multipliers[keep]
         slack, accuracy, full, room = slack[keep], accuracy[keep], full[keep], room[keep]
-
-
-def _newton_step(
-    multipliers: Array, slack: Array, excess: Array, curvature: Array, full: Array, fixed_sum: bool
-) -> tuple[Array, Array, Array]:
-    """The change of the multipliers, the new slacks, and whether the step was a full one.
-
-    `excess` is each load plus its slack, less what it should be.
-    """
-    live, products = multipliers > 0, multipliers * slack
-    # The barrier waits for the excess, or the slacks would vanish while budgets are broken.
-    wanted = np.where(full, 0.02, 0.3) * products.sum(axis=1)
-    barrier = np.maximum(wanted, 0.05 * np.vecdot(multipliers, np.abs(excess))) / live.sum(axis=1)
-    push = barrier[:, None] * live - products
-    # The unknowns are the relative changes of the multipliers.
-    system = multipliers[..., None] * curvature * multipliers[:, None]
-    system += np.eye(live.shape[1]) * (products + ~live)[:, None]
-    sides = np.stack([multipliers * excess + push, multipliers], axis=2)
-    step, even = np.moveaxis(solve_symmetric(system, sides), 2, 0)
-    if fixed_sum:
-        step -= even * (np.vecdot(multipliers, step) / np.vecdot(multipliers, even))[:, None]
-    length = (
-        1 / np.maximum(-step / _LARGEST_FALL, step / _LARGEST_RISE).max(axis=1, initial=1)[:, None]
-    )
-    slack = slack * (1 + length * (ratio(push, products) - step))
-    step = multipliers * length * step
-    return (
-        step,
-        np.maximum(slack, ratio(barrier[:, None], 10 * (multipliers + step))),
-        length[:, 0] > 0.9,
-    )

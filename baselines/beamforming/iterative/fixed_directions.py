@@ -34,8 +34,8 @@ def nulling(form: BeamForm) -> Array:
     """The directions of zero forcing, on each user's own antennas."""
     beams = np.zeros(form.channels.mT.shape, complex)
     rows = form.channels / np.linalg.norm(form.channels, axis=2, keepdims=True)
-    for members, antennas in form.groups():
-        beams[:, :, members] = np.linalg.pinv(rows * antennas[:, None])[:, :, members]
+    for group in form.groups:
+        group.put(beams, np.linalg.pinv(group.of(rows.mT).mT)[:, :, group.members])
     result: Array = beams * form.allowed.mT
     return result
 

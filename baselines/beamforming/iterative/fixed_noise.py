@@ -5,17 +5,14 @@ import numpy as np
 from baselines.beamforming.standard_form import BeamForm
 from baselines.beamforming.uplink import Noise, Uplink
 from baselines.problems.base import Array
-from baselines.solving.linalg import adjoint, row_power
+from baselines.solving.linalg import row_power
 
 _GROWTH = 30.0
 
 
 def first_powers(noise: Noise) -> Array:
     """What each user would need for its demand if it were alone."""
-    form = noise.form
-    matched = adjoint(form.channels * form.allowed)
-    result: Array = form.demands * noise.power(matched) / row_power(matched.mT) ** 2
-    return result
+    return noise.form.demands * noise.lone_powers()
 
 
 def balanced(uplink: Uplink, total: Array) -> Array:
@@ -60,8 +57,9 @@ def ray(form: BeamForm, powers: Array) -> Array:
     """The powers of users who hold each other below their targets even without noise; or zeros."""
     for _ in range(powers.shape[1]):
         loud = np.zeros(powers.shape, bool)
-        for members, antennas in form.groups():
-            rows = form.channels * antennas[:, None] * np.sqrt(powers)[..., None]
+        for group in form.groups:
+            members = group.members
+            rows = group.of(form.channels.mT).mT * np.sqrt(powers)[..., None]
             lengths = np.linalg.norm(rows, axis=1, keepdims=True)
             left, values, _ = np.linalg.svd(
                 rows / np.where(lengths > 0, lengths, 1), full_matrices=False

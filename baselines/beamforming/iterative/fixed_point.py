@@ -14,9 +14,9 @@ from baselines.solving.stopping import StopRules
 
 def objection(problem: Beams) -> str | None:
     """The uplink's noise has to be known beforehand."""
-    if problem.antenna_power is None and problem.limit_bounds is None:
+    if problem.antenna_power is None and not problem._further_budgets():
         return None
-    return "it takes no per-antenna budgets and no limits"
+    return "it takes no per-antenna budgets and no limits, nor station budgets"
 
 
 def solve(problem: Beams, rules: StopRules) -> Proposal:

@@ -1,11 +1,14 @@
-"""The closed-form precoders that sum-rate methods are usually compared with."""
+"""The closed-form precoders that sum-rate methods are usually compared with.
+
+Each is designed for a total budget, and then scaled until the tightest budget is met.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from baselines.beamforming.iterative.fixed_directions import matching, regularising
-from baselines.beamforming.rate_form import solve_served, sum_rate, with_powers
+from baselines.beamforming.rate_form import fitted, solve_served, sum_rate, with_powers
 from baselines.beamforming.standard_form import BeamForm
 from baselines.problems.base import Array
 from baselines.problems.beams import SumRateBeams
@@ -70,7 +73,7 @@ PRECODERS: dict[str, Callable[[BeamForm], Array]] = {
 
 def _run(problem: SumRateBeams, rules: StopRules, name: str) -> Proposal:
     def solve(form: BeamForm) -> Proposal:
-        beams = PRECODERS[name](form)
+        beams = fitted(form, PRECODERS[name](form))
         return exact({"factor": beams}, {}, sum_rate(form, beams), rules)
 
     return solve_served(problem, rules, solve)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from baselines.beamforming.iterative.central_path import newton_step
 from baselines.beamforming.iterative.rate_heuristics import PRECODERS
-from baselines.beamforming.rate_form import reception, solve_served, with_powers
+from baselines.beamforming.rate_form import fitted, reception, solve_served, sum_rate, with_powers
 from baselines.beamforming.standard_form import BeamForm
+from baselines.beamforming.uplink import Noise, Uplink
 from baselines.channels import rayleigh
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import SumRateBeams
@@ -29,12 +31,14 @@ def solve(
 
     def run(form: BeamForm, given: Array | None = None) -> Proposal:
         if given is not None:
+            given = given * form.allowed.mT
             beams = given / np.sqrt(np.maximum(form.worst_load(given), 1))[:, None, None]
         elif initial == "random":
-            beams = with_powers(rayleigh(form.channels.mT.shape, rng), 1 / form.demands.shape[1])
+            beams = rayleigh(form.channels.mT.shape, rng) * form.allowed.mT
+            beams = fitted(form, with_powers(beams, 1))
         else:
-            beams = PRECODERS[str(initial)](form)
-        proposal = drive(_steps(form.channels, form.demands, beams, rules), rules, max_iter=5000)
+            beams = fitted(form, PRECODERS[str(initial)](form))
+        proposal = drive(steps(form, beams, rules), rules, max_iter=5000)
         settled = proposal.stop == Stop.PUBLISHED_RULE
         proposal.claimed_status = np.where(settled, "local optimum", proposal.claimed_status)
         return proposal
@@ -42,17 +46,58 @@ def solve(
     return solve_served(problem, rules, run, *([initial] if isinstance(initial, dict) else []))
 
 
-def _steps(channels: Array, weights: Array, beams: Array, rules: StopRules) -> Steps:
-    previous = np.full(len(beams), -np.inf)
+def steps(form: BeamForm, beams: Array, rules: StopRules) -> Steps:
+    """From feasible beams of a unit form."""
+    previous, multipliers = np.full(len(beams), -np.inf), 1.0 * form.live
     while True:
-        signal, heard = reception(channels, beams)
+        signal, heard = reception(form.channels, beams)
         sinr = np.abs(signal) ** 2 / heard
-        rate = np.vecdot(weights, np.log1p(sinr))
+        rate = np.vecdot(form.demands, np.log1p(sinr))
         halt = rate - previous <= (rules.atol + rules.rtol * rate) / 1000
         keep = yield Iterate({"factor": beams}, rate, {}, np.full(len(rate), np.inf), halt=halt)
-        receivers, roots = signal.conj() / (heard * (1 + sinr)), np.sqrt(weights * (1 + sinr))
-        channels, weights, previous = channels[keep], weights[keep], rate[keep]
-        beams = _least_squares((roots * receivers)[keep, :, None] * channels, roots[keep])
+        receivers, roots = signal.conj() / (heard * (1 + sinr)), np.sqrt(form.demands * (1 + sinr))
+        form, previous, gains, roots = (
+            form[keep],
+            rate[keep],
+            (roots * receivers)[keep],
+            roots[keep],
+        )
+        if form.rows.shape[1] == 1 and (form.rows == 1).all() and not form.limit_probes.size:
+            beams = _least_squares(gains[..., None] * form.channels, roots)
+        else:
+            found, multipliers = _within_budgets(form, np.abs(gains), roots, multipliers[keep])
+            beams = np.where((sum_rate(form, found) >= previous)[:, None, None], found, beams[keep])
+
+
+def _within_budgets(
+    form: BeamForm, gains: Array, wanted: Array, multipliers: Array
+) -> tuple[Array, Array]:
+    """`_least_squares` for the rows `gains * channels` under several budgets, and the multipliers.
+
+    For given multipliers, the beams are the MMSE receivers of an uplink with the powers `gains^2`.
+    The multipliers follow their central path from those of the last step.
+    """
+    powers, live = gains**2, form.live
+    worth = powers.sum(axis=1, keepdims=True)  # their sum at a stationary point
+    multipliers = (multipliers / multipliers.sum(axis=1, keepdims=True) + 1e-6 * live) * worth
+    slack, full = 1e-6 * ratio(worth, multipliers), np.ones(len(form), bool)
+    fixed = np.zeros((*powers.shape, live.shape[1]))
+    for _ in range(60):
+        noise = Noise.of(form, multipliers, 0)
+        uplink = Uplink(noise, powers + 1e-20 * noise.lone_powers())  # zero would leave no beam
+        amplitudes = wanted * gains / (powers + uplink.up.heard(powers))
+        beams = uplink.directions * amplitudes[:, None]
+        loads = form.loads(beams).sum(axis=2)
+        gap = (
+            np.vecdot(multipliers, np.abs(1 - loads)) / worth[:, 0] + loads.max(axis=1).clip(1) - 1
+        )
+        if not (due := gap > 1e-9).any():
+            break
+        curvature = 2 * uplink.turning(beams, form.channels @ beams, fixed)
+        excess = (loads + slack - 1) * live
+        step, slack, full = newton_step(multipliers, slack, excess, curvature, full, False)
+        multipliers = multipliers + np.where(due[:, None], step, 0)
+    return fitted(form, beams), multipliers
 
 
 def _least_squares(rows: Array, wanted: Array) -> Array:

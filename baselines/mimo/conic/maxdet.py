@@ -40,7 +40,9 @@ def model(problem: SingleUser, precondition: bool, fill: bool = False) -> Model:
     sent, budgets = total(covariances), Budgets(precondition)
     powers = link.basis**2 @ diagonal(sent) if precondition else diagonal(sent)
     for name, bound in link.bounds.items():
-        if name == "limits":
+        if name in link.rows:
+            budgets.add(name, link.rows[name] @ powers, bound)
+        elif name == "limits":
             budgets.add(name, cp.hstack([inner(matrix, sent) for matrix in link.limits]), bound)
         else:
             budgets.add(name, cp.sum(powers) if name == "power" else powers, bound)

@@ -43,10 +43,11 @@ def model(problem: SingleUser, precondition: bool, fill: bool = False) -> Model:
         units[name] = 1 / np.where(bound > 0, bound, 1) if precondition else np.ones(bound.shape)
         costs.append(cp.sum(scaled(1 if precondition else bound, multipliers[name])))
         own = scaled(units[name], multipliers[name])
-        if name == "limits":
+        if name == "limits" and name not in link.rows:
             noises += [own[j] * constant(matrix) for j, matrix in enumerate(link.limits)]
         else:
             each = own * np.ones(len(link.basis)) if name == "power" else own
+            each = link.rows[name].T @ own if name in link.rows else each
             noises.append(cp.diag(link.basis.T**2 @ each if precondition else each))
 
     names = ["W"] if problem.tones is None else [f"W_{tone}" for tone in range(tones)]

@@ -34,17 +34,18 @@ class ScaledLink:
     @property
     def bounds(self) -> Arrays:
         """The problem's budgets, by name."""
-        problem = self.problem
-        given = problem.power, problem.antenna_power, problem.limit_bounds
-        names = ("power", "antenna_power", "limits")
-        return {name: b[0] for name, b in zip(names, given, strict=True) if b is not None}
+        return {name: bound[0] for name, bound in self.problem._budgets().items()}
+
+    @property
+    def rows(self) -> Arrays:
+        """For the budgets that bear on sums of the antennas' powers, their coefficients."""
+        return {name: 1.0 * rows.matrix[0] for name, rows in self.problem._rows().items()}
 
     @property
     def limits(self) -> Array:
-        """The matrices of the limits, as they bear on `X`."""
-        assert self.problem.limit_matrices is not None
-        result: Array = self.basis.T @ self.problem.limit_matrices[0] @ self.basis
-        return result
+        """The matrices of the full limits, as they bear on `X`."""
+        assert self.problem._full_limits is not None
+        return self.basis.T @ self.problem._full_limits[0] @ self.basis
 
     def each_tone(self, items: list[Any]) -> Any:
         """The list, or its one item if the problem has no tones."""
@@ -59,7 +60,7 @@ class ScaledLink:
         factor = (self.basis @ psd_factor(np.array(covariances, complex)))[None, :, None]
         budgets = whole_form(self.problem).budgets
         factor *= (budgets.caps > 0).mT  # a solver leaves a trace, which a zero budget forbids
-        if fill and self.problem.limit_bounds is None:
+        if fill and not self.problem._further_budgets():
             factor *= budgets.fit(row_power(factor).sum(axis=(1, 2))).mT
         return Answer({"factor": factor}, multipliers)
 

@@ -53,7 +53,7 @@ def _respond(
         raise InputError("noise must be positive definite on the antennas that have a budget.")
     priced = price(form, prices)
     whole = (
-        form.channel / np.sqrt(prices)
+        form.channel / np.sqrt(prices[:, : form.channel.shape[4]])
         if priced.root is None
         else form.channel @ priced.root[:, :, None]
     )

@@ -22,8 +22,8 @@ NoiseStep = Callable[[Priced, Uplink], Array]
 
 def objection(problem: Broadcast) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    if problem.limit_bounds is not None:
-        return "it does not take limits"
+    if words := problem._further_budgets():
+        return f"it does not take {words}"
     return "a total budget alone leaves no noise to move" if problem.antenna_power is None else None
 
 

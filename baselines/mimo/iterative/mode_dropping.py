@@ -22,8 +22,8 @@ _RANK_TOLERANCE = 1e-7
 
 def objection(problem: SingleUser) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    if problem.limit_bounds is not None:
-        return "it does not take limits"
+    if words := problem._further_budgets():
+        return f"it does not take {words}"
     for place in reductions(problem):
         if place.empty:
             continue

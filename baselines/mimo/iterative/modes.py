@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.mimo.standard_form import StandardForm
 from baselines.problems.base import Array
-from baselines.problems.mimo import Downlink
+from baselines.problems.downlink import Downlink
 from baselines.solving.driver import Iterate
 from baselines.solving.linalg import adjoint, rate, row_power, triangle
 from baselines.solving.water import waterfill
@@ -16,7 +16,7 @@ from baselines.solving.water import waterfill
 
 def objection(problem: Downlink) -> str | None:
     """Water levels cannot express a general linear budget."""
-    return None if problem.limit_bounds is None else "it does not take limits"
+    return f"it does not take {words}" if (words := problem._further_budgets()) else None
 
 
 def triangular(link: StandardForm) -> StandardForm:

@@ -21,7 +21,7 @@ _LONGEST_STEP = 3.0
 
 def objection(problem: SingleUser) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    if problem.power is not None or problem.limit_bounds is not None:
+    if problem.power is not None or problem._further_budgets():
         return "it takes per-antenna budgets alone"
     return None
 

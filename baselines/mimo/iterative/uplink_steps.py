@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.mimo.duality import through_uplink
-from baselines.mimo.reduction import individual_budget, solve_forms
+from baselines.mimo.reduction import solve_forms
 from baselines.mimo.standard_form import StandardForm
 from baselines.mimo.uplink import Uplink, even_factor
 from baselines.problems.base import Array
@@ -18,7 +18,7 @@ from baselines.solving.stopping import StopRules
 
 def needs_total(problem: MultiUser) -> str | None:
     """An objection to any budget but the total."""
-    if individual_budget(problem)[1] is not None or "limit_bounds" in problem._arrays():
+    if {"antenna_power", "user_power", "station_power", "limit_bounds"} & problem._arrays().keys():
         return "it takes a total budget alone"
     return None
 

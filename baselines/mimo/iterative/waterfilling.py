@@ -12,7 +12,7 @@ from baselines.solving.stopping import StopRules
 
 def objection(problem: SingleUser) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    if problem.antenna_power is not None or problem.limit_bounds is not None:
+    if problem.antenna_power is not None or problem._further_budgets():
         return "it takes a total budget alone"
     return None
 

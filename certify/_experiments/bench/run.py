@@ -19,6 +19,7 @@ from certify._experiments.bench import (
     precoding,
     profile,
     sinr_goals,
+    stations,
     user_models,
 )
 from certify._experiments.bench.timing import Section
@@ -35,6 +36,8 @@ SECTIONS: dict[str, Callable[[bool], Section]] = {
     "water": goals.water,
     "sinr": sinr_goals.sinr,
     "precoding": precoding.reach,
+    "cell-free": stations.networks,
+    "stations": stations.gaps,
     "batches": batches.global_optima,
     "wmmse": precoding.wmmse,
     "models": user_models.examples,

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from baselines.channels import rayleigh
+import numpy as np
+
+from baselines.channels import CellFree, rayleigh
 from baselines.problems.base import Array, Problem
 from baselines.problems.beams import MaxMinBeams, SumRateBeams, TargetBeams
 
@@ -22,7 +24,20 @@ def sum_rate(channels: Array, snr_db: float = 10) -> SumRateBeams:
     return SumRateBeams(channels, power=10 ** (snr_db / 10))
 
 
+def stations_sum_rate(channels: Array, count: int) -> SumRateBeams:
+    """The same, with the budget shared evenly among stations of equal size."""
+    stations = np.arange(count).repeat(channels.shape[-1] // count)
+    return SumRateBeams(channels, stations=stations, station_power=10 / count)
+
+
+def cell_free(model: CellFree, seed: int = 0) -> MaxMinBeams:
+    """The least SINR in one draw, with 0.2 W for each access point."""
+    channels, serving = model.draw(1, seed)[0], model.serving(1, seed)[0]
+    return MaxMinBeams(channels, stations=model.stations, station_power=0.2, serving=serving)
+
+
 LARGE: dict[str, Callable[[], Problem]] = {
     "least SINR, 64 users, 256 antennas, per antenna": lambda: fair(rayleigh((64, 256), 0)),
+    "least SINR, 100 access points, 40 users": lambda: cell_free(CellFree()),
 }
 """The instances whose peak memory is measured."""

@@ -11,6 +11,7 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.solving.linalg import gram
 from certify._families.base import Draw, Recipe
+from certify._families.mimo.cases import STATIONS
 
 
 def _arguments(
@@ -57,6 +58,7 @@ def extras(draw: Draw, targets: bool) -> Iterator[Recipe]:
     channels, leaks = draw(2, 5), gram(draw(2, 5, 1))
     if not targets:
         yield "limits", "two", _arguments(channels, False, limits=(leaks, [0.3, 0.02]))
+        yield "stations", "two", _arguments(draw(3, 4), False, **STATIONS)
         return
     yield "limits", "two", _arguments(channels, True, limits=(leaks, [0.03, 0.002]))
     uneven = np.array([1, 0.1, 1, 0.2, 1])[:, None]
@@ -69,6 +71,9 @@ def extras(draw: Draw, targets: bool) -> Iterator[Recipe]:
         "weak_antennas",
         _arguments(channels, True, antenna_power=1e-3 * caps.min()),
     )
+    stations = np.array([1, 0, 1, 0, 1])
+    budgets: dict[str, Any] = {"stations": stations, "station_power": np.bincount(stations, caps)}
+    yield "stations", "two", _arguments(channels, True, **budgets)
 
 
 def sum_rate(draw: Draw) -> Iterator[Recipe]:
@@ -89,3 +94,14 @@ def sum_rate(draw: Draw) -> Iterator[Recipe]:
     yield case("zeros", "dead_antenna", draw(2, 4) * [1, 0, 1, 1])
     yield case("zeros", "zero_weight", draw(3, 4), weights=[1, 0, 2])
     yield case("rank-deficient", "identical_users", draw(2, 3)[[0, 1, 0]])
+
+
+def sum_rate_extras(draw: Draw) -> Iterator[Recipe]:
+    """Budgets beside the total. With so many spare antennas, the bound leaves no gap."""
+
+    def case(kind: str, name: str, **budgets: Any) -> Recipe:
+        return kind, name, {"channels": draw(2, 12), "power": 10} | budgets
+
+    yield case("antenna-power", "uneven", antenna_power=np.tile([2, 1, 0.3], 4))
+    yield case("stations", "two", stations=np.tile([1, 0, 0], 4), station_power=[20, 0.5])
+    yield case("limits", "two", limits=(gram(draw(2, 12, 1)), [0.3, 0.02]))

@@ -95,20 +95,19 @@ class FairBeamsFamily(BeamsFamily):
     def kkt(self, flat: Beams, point: Arrays, dual: Arrays) -> Arrays:
         """At the optimum, `cost_k = Q + (the others' uplink signals)` is at least the matrix of
         user k's own worth, and the two agree on its beam."""
-        form, beams, (size, users, tx) = whole_form(flat), point["factor"], flat.channels.shape
+        form, beams, (size, users, _) = whole_form(flat), point["factor"], flat.channels.shape
         own = [np.reshape(dual[n], (size, -1)) * bound for n, bound in budget_bounds(flat).items()]
         rows, uplink = np.hstack([np.zeros((size, 0)), *own]), dual["uplink"] * flat.noise
         levels, level = np.where(form.demands > 0, form.levels(beams), np.inf), np.ones((size, 1))
         if not flat._targets:  # only the ratio of the uplink's worth to the cost matters
             uplink = uplink * ratio(rows.sum(axis=1), uplink.sum(axis=1))[:, None]
             level = levels.min(axis=1, keepdims=True)
-        probes = form.probe(np.broadcast_to(np.eye(tx), (size, tx, tx)))
-        noise = adjoint(probes) * (rows[:, None] @ form.rows) @ probes
-        noise = noise + np.reshape(dual.get("objective", 0), (-1, 1, 1)) * np.eye(tx)
+        priced = form.pulled((rows[:, None] @ form.rows).mT * form.probe(beams))
+        priced = priced + np.reshape(dual.get("objective", 0), (-1, 1, 1)) * beams
         received, worth = form.channels @ beams, ratio(uplink, form.demands * level)
         back = adjoint(form.channels)
         cost = (
-            noise @ beams + back @ (uplink[..., None] * received * (1 - np.eye(users)))
+            priced + back @ (uplink[..., None] * received * (1 - np.eye(users)))
         ) * form.allowed.mT
         gain = back * (worth * np.diagonal(received, 0, 1, 2))[:, None] * form.allowed.mT
         spent, earned = (np.vecdot(beams.mT, side.mT).real for side in (cost, gain))

@@ -2,14 +2,12 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
 from baselines.problems.errors import InputError
 from baselines.solving.linalg import row_power
 from certify._families.base import ChannelFamily, Option, flat_array
-from certify._families.mimo.covariances import MimoFamily
+from certify._families.mimo.covariances import MimoFamily, antenna_spending
 from certify._families.mistakes import (
     MISREAD_ARGUMENTS,
     Trial,
@@ -81,5 +79,4 @@ class BeamsFamily(ChannelFamily):
         return unflatten(point["factor"], problem.batch_shape)
 
     def spending(self, flat: Beams, point: Arrays) -> Arrays:
-        used = row_power(point["factor"])
-        return {"power": np.sum(used, axis=1), "antenna_power": used}
+        return antenna_spending(flat, row_power(point["factor"]))

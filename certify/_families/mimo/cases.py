@@ -14,6 +14,9 @@ from baselines.problems.base import Array
 from baselines.solving.linalg import gram
 from certify._families.base import Draw, Recipe
 
+STATIONS: dict[str, Any] = {"stations": [1, 0, 0, 1], "station_power": [4, 0.5]}
+"""For four antennas, which are not listed by station."""
+
 
 def single_user(draw: Draw) -> Iterator[Recipe]:
     for name, shape in {"square": (4, 4), "wide": (2, 6), "tall": (5, 3)}.items():
@@ -53,6 +56,7 @@ def single_user_extras(draw: Draw) -> Iterator[Recipe]:
     yield case("tones", "noisy", draw(3, 2, 3), tone_axis=0, noise=_variances(draw(3, 2)))
     coloured = _coloured(draw(3, 2, 2))
     yield case("tones", "coloured", draw(3, 2, 3), tone_axis=0, noise_covariance=coloured)
+    yield case("stations", "two", draw(3, 4), **STATIONS)
 
 
 def multi_user(draw: Draw, uplink: bool) -> Iterator[Recipe]:
@@ -95,6 +99,8 @@ def multi_user_extras(draw: Draw, uplink: bool) -> Iterator[Recipe]:
     variances, coloured = _variances(draw(2, receivers[0])), _coloured(draw(2, *receivers))
     yield case("tones", "noisy", draw(2, 3, 2, 4), tone_axis=0, noise=variances)
     yield case("tones", "coloured", draw(2, 3, 2, 4), tone_axis=0, noise_covariance=coloured)
+    if not uplink:
+        yield case("stations", "two", draw(3, 2, 4), **STATIONS)
 
 
 def _cell(

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.problems import validation
 from baselines.problems.base import Array, Arrays
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import InputError
 from baselines.problems.mimo import Mimo
 from baselines.problems.multi_user import MultiUser
@@ -15,6 +16,7 @@ from certify._families.base import ChannelFamily, Option, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, Mistake, conjugated, transposed
 from certify._families.options import SHARED
 from certify._results.display import unflatten
+from certify.bounds.mimo.budgets import row_use
 
 
 def tone_shape(problem: Mimo) -> tuple[int, ...]:
@@ -25,12 +27,19 @@ def tone_shape(problem: Mimo) -> tuple[int, ...]:
 def multiplier_shapes(problem: Mimo) -> dict[str, Shape]:
     """The trailing shape of each budget's multipliers."""
     arrays, depth = problem._arrays(), len(problem.batch_shape)
-    names = {name: name for name in ("power", "antenna_power", "user_power")}
+    names = {name: name for name in ("power", "antenna_power", "station_power", "user_power")}
     return {
         key: arrays[name].shape[depth:]
         for key, name in (names | {"limits": "limit_bounds"}).items()
         if name in arrays
     }
+
+
+def antenna_spending(flat: Mimo, used: Array) -> Arrays:
+    """What antennas with these powers use of each budget that may be zero."""
+    rows = flat._rows() if isinstance(flat, Downlink) else {}
+    in_rows = {name: row_use(own, used) for name, own in rows.items()}
+    return {"power": used.sum(axis=1), "antenna_power": used} | in_rows
 
 
 def read_blocks(
@@ -91,6 +100,10 @@ class MimoFamily(ChannelFamily):
     proof = "certify._proofs.mimo"
     options = SHARED | {
         "antenna_power": Option("One for all antennas, a list such as 0.1,0.4,0.5, or a file."),
+        "stations": Option(
+            "Each transmit antenna's station, from 0: a list such as 0,0,1,1, or a file."
+        ),
+        "station_power": Option("One budget for all stations, a list or a file."),
         "user_power": Option("Each uplink user's budget."),
         "noise_covariance": Option("A file, in place of --noise.", vector=False),
         "limit_matrix": SHARED["limit_matrix"]._replace(axes=(("limit",), TX, COLUMN)),
@@ -104,7 +117,7 @@ class MimoFamily(ChannelFamily):
 
     def spending(self, flat: Mimo, point: Arrays) -> Arrays:
         used = row_power(point["factor"]).sum(axis=1)  # (instances, users, tx)
-        return {"power": used.sum((1, 2)), "antenna_power": used.sum(1), "user_power": used.sum(2)}
+        return antenna_spending(flat, used.sum(1)) | {"user_power": used.sum(2)}
 
     def export(self, problem: Mimo, point: Arrays) -> dict[str, Any]:
         blocks = point["factor" if "factor" in point else "covariance"]

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.mimo.dual_noise import budget_rows, split_prices
 from baselines.mimo.duality import to_uplink
 from baselines.mimo.reduction import blank, pick, problem_dual, spread, whole_form
 from baselines.mimo.standard_form import StandardForm
 from baselines.problems.base import Array, Arrays
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import Downlink
 from baselines.solving.linalg import adjoint, ratio, square, whiten
 from certify._families.mimo.kkt import unused_budget
 from certify._families.mimo.saddle import Saddle, examine
@@ -22,14 +21,17 @@ from certify.bounds.rounding import admissible
 
 def even_dual(form: StandardForm) -> Arrays:
     """A standard form's dual that gives every budget the same cost."""
-    rows, bounds = budget_rows(form)
-    return split_prices(form, ratio(1, bounds) @ rows)
+    limits = {} if form.limits is None else {"limits": np.ones(form.limits.shape[:2])}
+    if form.limits_alone:
+        return {"prices": np.zeros(form.budgets.caps.shape)} | limits
+    rows, bounds = form.budgets.rows()
+    return {"prices": ratio(1, bounds) @ rows} | limits
 
 
 def noise_cost(flat: Downlink, dual: Arrays) -> Array:
     """What the multipliers charge for all the budgets."""
     cost = downlink.budgets(flat).prices(dual)[1]
-    if flat.limit_bounds is not None:
+    if flat._full_limits is not None and flat.limit_bounds is not None:
         cost = cost + np.vecdot(admissible(dual["limits"]), flat.limit_bounds)
     return cost
 
@@ -53,8 +55,8 @@ def noise_roots(flat: Downlink, dual: Arrays) -> tuple[Array, Array, Array]:
     """`R` with `R' R = Q`, its inverse on the antennas that have a price, and the cost."""
     budgets = downlink.budgets(flat)
     noise, cost = budgets.prices(dual)[0][:, None] * np.eye(budgets.size), noise_cost(flat, dual)
-    if flat.limit_matrices is not None:
-        noise = noise + np.einsum("bj,bjmn->bmn", admissible(dual["limits"]), flat.limit_matrices)
+    if flat._full_limits is not None:
+        noise = noise + np.einsum("bj,bjmn->bmn", admissible(dual["limits"]), flat._full_limits)
     unit = np.sqrt(np.diagonal(noise, 0, 1, 2).real * (budgets.reach > 0))
     inverse, off_diagonal = ratio(1, unit), 1 - np.eye(budgets.size)
     scaled = inverse[:, :, None] * noise * inverse[:, None, :] * off_diagonal + 1 - off_diagonal
@@ -77,7 +79,7 @@ def own_uplink(flat: Downlink, point: Arrays, dual: Arrays) -> tuple[Array, Arra
 def budget_slackness(flat: Downlink, factor: Array, dual: Arrays, cost: Array) -> Arrays:
     """The price of what the budgets have left or overdrawn, as a share of their cost."""
     wasted = unused_budget(downlink.budgets(flat), downlink.antenna_powers(factor), dual)
-    if flat.limit_bounds is not None:
+    if flat._full_limits is not None and flat.limit_bounds is not None:
         load, _ = downlink.limit_loads(flat, factor)
         wasted += np.abs(dual["limits"] * flat.limit_bounds * (1 - load)).sum(axis=1)
     return {"complementary_slackness": ratio(wasted, cost)}

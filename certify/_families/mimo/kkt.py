@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.solving.linalg import adjoint, ratio
-from certify.bounds.mimo.budgets import Budgets
+from certify.bounds.mimo.budgets import Budgets, row_use
 
 
 def cone_residuals(gradient: Array, factor: Array, cost: Array) -> Arrays:
@@ -34,4 +34,6 @@ def unused_budget(budgets: Budgets, used: Array, dual: Arrays) -> Array:
         wasted += np.abs(dual["power"] * (budgets.total - used.sum(axis=1)))
     if budgets.each is not None:
         wasted += np.abs(dual[budgets.name] * (budgets.each - used)).sum(axis=1)
+    for name, rows in budgets.rows.items():
+        wasted += np.abs(dual[name] * (rows.bounds - row_use(rows, used))).sum(axis=1)
     return wasted

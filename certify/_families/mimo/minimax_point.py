@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.mimo.budgets import multipliers
 from baselines.problems.base import Array, Arrays, flatten
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import Downlink
 from baselines.problems.multi_user import Broadcast
 from baselines.problems.validation import amounts, require
 from baselines.solving.linalg import adjoint, ratio, whiten
@@ -66,9 +66,9 @@ def read_noise(problem: Downlink, noise: Any) -> tuple[Arrays, Array]:
             for name, shape in shapes.items()
         }
         return dual, noise_cost(flat, dual)
-    if flat.limit_bounds is not None:
+    if words := flat._further_budgets():
         raise InputError(
-            "Under limits, noise must be a dict of multipliers, such as solution.dual."
+            f"Under {words}, noise must be a dict of multipliers, such as solution.dual."
         )
     tx = flat._blocks().channel.shape[4]
     prices = flat_array(problem, "noise", amounts("noise", noise), (tx,), real=True)

@@ -22,8 +22,8 @@ from baselines.mimo.reduction import reductions
 from baselines.mimo.standard_form import StandardForm, dual_uplink
 from baselines.mimo.uplink import Uplink
 from baselines.problems.base import Array, Arrays, Problem, count, flatten
+from baselines.problems.downlink import Downlink
 from baselines.problems.errors import InputError
-from baselines.problems.mimo import Downlink
 from baselines.problems.validation import choice
 from baselines.solving.linalg import ratio, row_power, square, whiten
 from baselines.solving.results import Proposal

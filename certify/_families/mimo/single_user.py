@@ -66,7 +66,7 @@ class SingleUserFamily(MimoFamily):
     def guess_dual(self, flat: SingleUser, point: Arrays) -> Arrays:
         """At the optimum `Q F = D F` and `Q >= D`, where `D` is the gradient."""
         factor = point["factor"]
-        if flat.limit_bounds is not None:
+        if flat._further_budgets():
             return problem_dual(flat, even_dual(whole_form(flat)))
         root = _gradient_factor(flat, factor)
         pulled = row_power(root @ (adjoint(root) @ factor)).sum(axis=(1, 2))

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,14 @@ from baselines.problems.beams import Beams
 from certify.bounds.rounding import EPS, FAINT, slack
 from certify.bounds.sinr import moderate
 
-
-def budgets_of(problem: Beams) -> Arrays:
-    """The right-hand sides, by the names of their multipliers."""
-    given = problem.power, problem.antenna_power, problem.limit_bounds
-    names = ("power", "antenna_power", "limits")
-    return {name: bound for name, bound in zip(names, given, strict=True) if bound is not None}
+_MOST_ANTENNAS = 2048
+"""With more for one user, `drowned` forms no matrix over them."""
 
 
 def cost_of(problem: Beams, multipliers: Arrays) -> Array:
     """The sum of each multiplier times its budget, rounded up."""
     size = len(problem.channels)
-    terms = [(multipliers[n] * b).reshape(size, -1) for n, b in budgets_of(problem).items()]
+    terms = [(multipliers[n] * b).reshape(size, -1) for n, b in problem._budgets().items()]
     table = np.hstack([np.zeros((size, 1)), *terms])
     result: Array = table.sum(axis=1) * (1 + slack(table.shape[1]))
     return result
@@ -37,7 +33,7 @@ def cleaned(problem: Beams, dual: Arrays) -> Arrays:
     """
     dual = {name: moderate(array) for name, array in dual.items()}
     trace = 1e-14 * cost_of(problem, dual) * (dual.get("objective", 0) == 0)
-    for name, bound in budgets_of(problem).items():
+    for name, bound in problem._budgets().items():
         dual[name] = moderate(dual[name] + np.where(bound > 0, (trace / bound.T).T, 0))
     return dual | {"uplink": dual["uplink"] * (problem._demands() > 0)}
 
@@ -48,23 +44,97 @@ def mute(problem: Beams) -> Array:
     return result & (problem._demands() > 0)
 
 
-def groups(problem: Beams) -> Iterator[tuple[Array, Array]]:
-    """The users that have the same antennas in every instance, and those antennas."""
+class Group(NamedTuple):
+    """Users that have the same antennas in every instance."""
+
+    members: Array
+    antennas: Array
+    """Their numbers: (instances, the most that any instance has)."""
+    real: Array
+    """False where another antenna only fills a place."""
+
+    def of(self, array: Array) -> Array:
+        """The entries for these antennas on the last axis, with zeros in the filled places."""
+        shape = (len(array), *(1,) * (array.ndim - 2), -1)
+        own = np.take_along_axis(array, self.antennas.reshape(shape), -1)
+        return np.where(self.real.reshape(shape), own, np.zeros((), array.dtype))
+
+    def block(self, matrices: Array) -> Array:
+        """The rows and the columns of these antennas."""
+        return self.of(self.of(matrices).mT).mT
+
+
+def groups(problem: Beams) -> Iterator[Group]:
+    """Every user is in one."""
     allowed = problem._allowed()
     members: dict[bytes, list[int]] = {}
     for user in range(allowed.shape[1]):
         members.setdefault(allowed[:, user].tobytes(), []).append(user)
     for users in members.values():
-        yield np.array(users), allowed[:, users[0]]
+        own = allowed[:, users[0]]
+        antennas = np.argsort(~own, axis=1, kind="stable")[:, : max(own.sum(axis=1).max(), 1)]
+        yield Group(np.array(users), antennas, np.take_along_axis(own, antennas, 1))
 
 
-def _noise(problem: Beams, dual: Arrays) -> tuple[Array, Array | None]:
-    """`Q`, as a diagonal and the part from the limits."""
-    price = np.zeros(problem.channels.shape[::2]) + dual.get("antenna_power", 0)
-    price += np.reshape(dual.get("objective", 0) + dual.get("power", 0), (-1, 1))
-    if problem.limit_matrices is None:
-        return price, None
-    return price, np.einsum("bj,bjmn->bmn", dual["limits"], problem.limit_matrices)
+class Noise(NamedTuple):
+    """`Q`."""
+
+    diagonal: Array
+    """From all the budgets that bear on the antennas' powers alone."""
+    full: Array | None
+    """From the other limits."""
+    limited: Array
+    """The antennas in one of those whose multiplier is positive. Even if no user hears them, they
+    can cancel what the others add to that limit."""
+    terms: int
+    """How many multipliers add up to an entry, beyond three."""
+
+    def on(self, group: Group) -> Array:
+        """As matrices on a group's antennas."""
+        diagonal = group.of(self.diagonal)[:, None] * np.eye(group.antennas.shape[1])
+        return diagonal if self.full is None else diagonal + group.block(self.full)
+
+
+def noise_of(problem: Beams, dual: Arrays) -> Noise:
+    """For a dual that was `cleaned`."""
+    diagonal = np.zeros(problem.channels.shape[::2]) + dual.get("antenna_power", 0)
+    diagonal += np.reshape(dual.get("objective", 0) + dual.get("power", 0), (-1, 1))
+    for name, rows in problem._rows().items():
+        diagonal += (dual[name][:, None] @ rows.matrix)[:, 0]
+    terms = ("station_power" in dual) + (dual["limits"].shape[1] if "limits" in dual else 0)
+    if problem._full_limits is None:
+        return Noise(diagonal, None, np.zeros(diagonal.shape, bool), terms)
+    full = np.einsum("bj,bjmn->bmn", dual["limits"], problem._full_limits)
+    priced: Any = problem._full_limits.any(axis=2) & (dual["limits"] > 0)[..., None]
+    return Noise(diagonal, full, priced.any(axis=1), terms)
+
+
+class Whitened(NamedTuple):
+    """Rows times a matrix `R` with `R R' >= inverse(Q)`."""
+
+    rows: Array
+    sizes: Array
+    """For each entry, what its rounding error is relative to."""
+
+
+def whitened(problem: Beams, noise: Noise, group: Group, factors: Array) -> Whitened:
+    """Each user's channel on the group's antennas, times its factor, in the noise `I`.
+
+    An entry is not finite where `Q` is not clearly definite on the antennas that matter.
+    """
+    channels = group.of(problem.channels)
+    present = (channels != 0) & (factors > 0)[..., None]
+    rows = factors[..., None] * channels * present
+    if noise.full is None:
+        # A term that underflows can only lower the diagonal, which is on the safe side.
+        diagonal = group.of(noise.diagonal) * (1 - noise.terms * EPS)
+        rows = np.where(
+            present, rows / np.sqrt(np.where(diagonal > 1e-290, diagonal, 0))[:, None], 0
+        )
+        return Whitened(rows, np.abs(rows))
+    needed = present.any(axis=1) | group.of(noise.limited)
+    root = _inverse_root(noise.on(group), needed, noise.terms)
+    return Whitened(rows @ root, np.abs(rows) @ np.abs(root))
 
 
 def _inverse_root(matrix: Array, needed: Array, terms: int) -> Array:
@@ -90,41 +160,23 @@ def sinr_lines(problem: Beams, dual: Arrays) -> tuple[Array, Array]:
     `|B_k - sum c_j B_j|^2 + sum |c_j|^2`, where j runs over the others. Any `c` bounds it, so
     nothing depends on the factorisation that chooses `c`.
     """
-    (size, users, tx), (price, full) = problem.channels.shape, _noise(problem, dual)
+    (size, users, tx), noise = problem.channels.shape, noise_of(problem, dual)
     slopes, offsets, eye = np.zeros((size, users)), np.zeros((size, users)), np.eye(users)
-    for members, antennas in groups(problem):
-        present = (problem.channels != 0) & antennas[:, None] & (dual["uplink"] > 0)[..., None]
-        rows = np.sqrt(dual["uplink"])[..., None] * problem.channels * present
-        if full is None:
-            rows = sizes = np.where(present, rows / np.sqrt(price)[:, None], 0)
-        else:
-            noise = full + price[:, None] * np.eye(tx)
-            needed = antennas & (present.any(axis=1) | limited(problem, dual))
-            root = _inverse_root(noise, needed, dual["limits"].shape[1])
-            rows, sizes = rows @ root, np.abs(rows) @ np.abs(root)
+    for group in groups(problem):
+        members = group.members
+        rows, sizes = whitened(problem, noise, group, np.sqrt(dual["uplink"]))
         tame = np.where(np.abs(rows) < 1e140, rows, 0).conj().mT
         stacked = np.concatenate([tame, np.broadcast_to(eye, (size, users, users))], axis=1)
-        lower = np.linalg.qr(stacked)[0][:, tx:]
+        lower = np.linalg.qr(stacked)[0][:, -users:]
         mix = lower[:, members] @ lower.conj().mT
         mix = mix / mix[:, np.arange(len(members)), members, None]
         others = np.nan_to_num(mix, posinf=0, neginf=0) * (1 - eye[members])
         mix = others + eye[members]
-        error = slack(users, tx) * (np.abs(mix) @ (np.abs(sizes) + FAINT))
+        error = slack(users, tx) * (np.abs(mix) @ (sizes + FAINT))
         slopes[:, members] = (np.linalg.norm(np.abs(mix @ rows) + error, axis=2) + FAINT) ** 2
         offsets[:, members] = np.vecdot(others, others).real
     outward = 1 + slack(users, tx)
     return slopes * outward, offsets * outward
-
-
-def limited(problem: Beams, dual: Arrays) -> Array:
-    """The antennas in a limit whose multiplier is positive.
-
-    Even if no user hears them, they can cancel what the others add to that limit.
-    """
-    if problem.limit_matrices is None:
-        return np.zeros(problem.channels.shape[::2], bool)
-    priced: Array = problem.limit_matrices.any(axis=2) & (dual["limits"] > 0)[..., None]
-    return np.asarray(priced.any(axis=1))
 
 
 def undercut(problem: Beams, dual: Arrays, asked: Array) -> Array:
@@ -133,13 +185,11 @@ def undercut(problem: Beams, dual: Arrays, asked: Array) -> Array:
     A limit is semidefinite only up to rounding, so even a user who sends nothing in the uplink
     could make room for the others with a strong beam.
     """
-    result: Array = np.zeros_like(asked)
-    price, full = _noise(problem, dual)
-    if full is not None and asked.any():
-        noise = full + price[:, None] * np.eye(price.shape[1])
-        for members, antennas in groups(problem):
-            root = _inverse_root(noise, antennas & limited(problem, dual), dual["limits"].shape[1])
-            result[:, members] = np.reshape(np.isnan(root).any(axis=(1, 2)), (-1, 1))
+    result, noise = np.zeros_like(asked), noise_of(problem, dual)
+    if noise.full is not None and asked.any():
+        for group in groups(problem):
+            root = _inverse_root(noise.on(group), group.of(noise.limited), noise.terms)
+            result[:, group.members] = np.reshape(np.isnan(root).any(axis=(1, 2)), (-1, 1))
     return result & asked
 
 
@@ -148,22 +198,24 @@ def drowned(problem: Beams, dual: Arrays) -> Array:
 
     With `A` the noise plus all signals, `uplink_k h_k A^-1 h_k'` is `sinr / (1 + sinr)`.
     """
-    (_, users, tx), (price, full) = problem.channels.shape, _noise(problem, dual)
+    (_, users, tx), noise = problem.channels.shape, noise_of(problem, dual)
     uplink, targets = dual["uplink"], problem._demands()
-    noise = price[:, None] * np.eye(tx) + (0 if full is None else full)
     result = np.zeros(uplink.shape, bool)
     priced = ~undercut(problem, dual, ~result)
-    for members, antennas in groups(problem):
-        channels = problem.channels * antennas[:, None]
-        heard = ((channels != 0) & (uplink > 0)[..., None]).any(axis=1)
-        rows = np.sqrt(uplink)[..., None] * channels
-        needed, terms = antennas & (heard | limited(problem, dual)), dual.get("limits", uplink)
-        root = _inverse_root(noise + rows.conj().mT @ rows, needed, users + terms.shape[1])
-        error = slack(tx, tx) * np.linalg.norm(np.abs(rows) @ np.abs(root), axis=2)
-        share = np.linalg.norm(rows @ root, axis=2) + error + FAINT
-        within = share**2 * (1 + 8 * EPS) <= np.where(uplink > 0, targets / (1 + targets), 1)
+    for group in groups(problem):
+        channels = group.of(problem.channels)
         # Users with the very same channel drown each other, although `A` is singular.
         same = (channels[:, :, None] == channels[:, None]).all(axis=3) & ~np.eye(users, dtype=bool)
-        twins = uplink * (1 + slack(users)) <= targets * np.vecdot(same, uplink[:, None])
-        result[:, members] = (within | twins & priced)[:, members]
+        within = priced & (
+            uplink * (1 + slack(users)) <= targets * np.vecdot(same, uplink[:, None])
+        )
+        if channels.shape[2] <= _MOST_ANTENNAS:
+            heard = ((channels != 0) & (uplink > 0)[..., None]).any(axis=1)
+            rows, needed = np.sqrt(uplink)[..., None] * channels, heard | group.of(noise.limited)
+            terms = users + (noise.terms or users)
+            root = _inverse_root(noise.on(group) + rows.conj().mT @ rows, needed, terms)
+            error = slack(tx, tx) * np.linalg.norm(np.abs(rows) @ np.abs(root), axis=2)
+            share = np.linalg.norm(rows @ root, axis=2) + error + FAINT
+            within |= share**2 * (1 + 8 * EPS) <= np.where(uplink > 0, targets / (1 + targets), 1)
+        result[:, group.members] = within[:, group.members]
     return result

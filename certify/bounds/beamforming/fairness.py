@@ -19,6 +19,7 @@ from certify.bounds.beamforming.dual_uplink import (
     undercut,
 )
 from certify.bounds.mimo import downlink
+from certify.bounds.mimo.budgets import row_use
 from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations, slack
 from certify.bounds.sinr import HUGE, exact_scales, least_power
 
@@ -62,10 +63,12 @@ class Targets:
         low, _, high = precoders.reception(problem, {"factor": beams}).over(problem.targets)
         good: Any = (low >= 1).all(axis=1)
         link = beams[:, None, None]
+        used = downlink.antenna_powers(link) * (1 + rounding(problem))
         if problem.antenna_power is not None:
-            used = downlink.antenna_powers(link) * (1 + rounding(problem))
             good &= (used <= problem.antenna_power).all(axis=1)
-        if problem.limit_bounds is not None:
+        for rows in problem._rows().values():
+            good &= (row_use(rows, used) * (1 + rounding(problem)) <= rows.bounds).all(axis=1)
+        if problem._full_limits is not None:
             good &= (np.add(*downlink.limit_loads(problem, link)) <= 1).all(axis=1)
         return good & np.isfinite(beams).all(axis=(1, 2)), np.nan_to_num(1 - low / high).max(axis=1)
 

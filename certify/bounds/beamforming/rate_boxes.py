@@ -41,10 +41,12 @@ class Boxes:
     """The bounds for users who all have a weight and a channel.
 
     The arguments are those of one instance, or have a first axis with an instance for each box.
+    Each channel may be off by a few roundings of its `sizes`, which by default are its own length.
     """
 
-    def __init__(self, channels: Array, weights: Array) -> None:
+    def __init__(self, channels: Array, weights: Array, sizes: Array | None = None) -> None:
         self.weights, self.lengths = weights, np.linalg.norm(channels, axis=-1) + _FAINT
+        self.sizes = self.lengths if sizes is None else self.lengths + sizes
         self.rounding, self.eye = slack(*channels.shape[-2:]), np.eye(weights.shape[-1])
         # The users span no more dimensions than their number. Each row keeps its own digits.
         self.rows = np.asarray(np.linalg.qr(channels.mT, mode="r")).mT
@@ -58,7 +60,7 @@ class Boxes:
         if self.weights.ndim == 1:
             return self
         chosen = copy.copy(self)
-        for name in ("weights", "lengths", "rows", "unit", "_cosines"):
+        for name in ("weights", "lengths", "sizes", "rows", "unit", "_cosines"):
             vars(chosen)[name] = vars(self)[name][instances]
         return chosen
 
@@ -116,9 +118,7 @@ class Boxes:
         left = shares @ self.rows
         residuals = np.concatenate([mixes, left], axis=2)
         length = np.sqrt(np.vecdot(residuals, residuals).real)
-        error = (
-            self.rounding * ((np.abs(shares) @ self.lengths[..., None])[..., 0] + length) + _FAINT
-        )
+        error = self.rounding * ((np.abs(shares) @ self.sizes[..., None])[..., 0] + length) + _FAINT
         floors = (length + error) ** -2.0
         totals = (low + np.maximum(length - error, 0) ** -2.0) * (1 + 4 * EPS)
 

@@ -3,18 +3,21 @@
 Points are those of `precoders`. A dual gives two bounds, of which the smaller counts. `partition`
 holds a tree over the dual uplink's powers for each instance, with the users who have a weight and
 can be reached as its axes. `uplink` holds the powers of the uplink that is dual to dirty-paper
-coding, for a multiplier of 1 on the budget.
+coding.
+
+Both bounds are for one total budget. Several are first merged into the one budget
+`tr(Q x x') <= cost`, by the multipliers that the dual then has. A lone total has the multiplier 1.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.problems.base import Array, Arrays
+from baselines.problems.base import Array, Arrays, take
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.partition import BoxTree
+from certify.bounds.beamforming.dual_uplink import cleaned, cost_of, groups, noise_of, whitened
 from certify.bounds.beamforming.precoders import reception, repair, screen
 from certify.bounds.beamforming.rate_boxes import Boxes
 from certify.bounds.mimo import broadcast
@@ -35,57 +38,91 @@ def objective(problem: SumRateBeams, point: Arrays) -> Enclosure:
     return total(rates(problem, point), problem.weights)
 
 
+class Merged(NamedTuple):
+    """Instances with a budget and a noise of 1, whose optima are at least the problem's."""
+
+    channels: Array
+    sizes: Array | None
+    """For each channel, what its rounding error is relative to, if not its own length."""
+    sound: Array
+    """False where the multipliers give no bound."""
+
+    def boxes(self, instances: Any, users: Any, weights: Array) -> Boxes:
+        """The bounds for these users of one instance, or of several."""
+        sizes = None if self.sizes is None else self.sizes[instances][..., users]
+        return Boxes(self.channels[instances][..., users, :], weights, sizes)
+
+
+def merged(problem: SumRateBeams, dual: Arrays) -> Merged:
+    """If `R R' >= inverse(Q)`, feasible beams are `R z` with `|z|^2 <= tr(Q x x') <= cost`."""
+    if problem._total_alone:
+        scale = np.sqrt(problem._budgets()["power"][:, None] / problem.noise)
+        return Merged(problem.channels * scale[..., None], None, np.ones(len(scale), bool))
+    dual, served = multipliers(problem, dual), problem._demands() > 0
+    cost, noise = cost_of(problem, dual), noise_of(problem, dual)
+    factors = np.sqrt(cost[:, None] / problem.noise) * served
+    rows, sizes = whitened(problem, noise, next(groups(problem)), factors)
+    sizes = np.linalg.norm(sizes, axis=2)
+    sound = (cost > 1e-200) & (cost < 1e200) & (sizes < 1e100).all(axis=1)
+    return Merged(
+        np.where(sound[:, None, None], rows, 1), np.where(sound[:, None], sizes, 1), sound
+    )
+
+
+def multipliers(problem: SumRateBeams, dual: Arrays) -> Arrays:
+    """Those of the budgets, as the bounds read them."""
+    if problem._total_alone:
+        return {"power": np.ones(len(problem.channels))}
+    read = cleaned(problem, {name: array for name, array in dual.items() if name != "partition"})
+    return {name: read[name] for name in problem._budgets()}
+
+
 def bound(problem: SumRateBeams, dual: Arrays) -> Array:
     """The smaller of the partition's bound and the bound on dirty-paper capacity."""
-    trees = dual["partition"]
-    upper = _replay_together(problem, trees)
-    for i in np.flatnonzero(np.isnan(upper)):
-        upper[i] = replay(problem[i], trees[i])
-    return np.fmin(upper, capacity(problem, dual["uplink"]))
+    return np.fmin(replay_all(problem, dual), capacity(problem, dual))
 
 
-def _replay_together(problem: SumRateBeams, trees: Any) -> Array:
-    """`replay` for the small trees of instances that serve all their users; NaN for the others."""
-    upper, weights = np.full(len(trees), np.nan), problem._demands()
-    users, full = weights.shape[1], np.flatnonzero(weights.all(axis=1))
+def replay_all(problem: SumRateBeams, dual: Arrays) -> Array:
+    """The partitions' bounds. The small trees of instances that serve all users go together."""
+    trees, weights, one_budget = dual["partition"], problem._demands(), merged(problem, dual)
+    upper, alone = np.where(weights.any(axis=1), np.inf, 0), one_budget.sound & weights.any(axis=1)
+    users, full = weights.shape[1], np.flatnonzero(alone & weights.all(axis=1))
     joined = join([trees[i] for i in full], 2**16 // users**2)
     if joined and _well_formed(joined.forest, joined.roots, users):
-        instances = full[joined.instances]
-        scale = np.sqrt(problem.power[instances, None] / problem.noise[instances])[..., None]
-        boxes = Boxes(problem.channels[instances] * scale, weights[instances])
+        instances, corners = full[joined.instances], np.ones((users, len(joined.roots)))
+        boxes = one_budget.boxes(instances, slice(None), weights[instances])
         visit = functools.partial(boxes.visit, joined.forest)
-        upper[instances] = walk(
-            joined.forest, joined.roots, np.ones((users, len(instances))), visit
+        upper[instances], alone[instances] = (
+            walk(joined.forest, joined.roots, corners, visit),
+            False,
         )
+    for i in np.flatnonzero(alone):
+        served = np.flatnonzero(weights[i])
+        upper[i] = replay(one_budget.boxes(i, served, weights[i, served]), trees[i])
     return upper
 
 
-def capacity(problem: SumRateBeams, uplink: Array) -> Array:
-    """The bound on dirty-paper capacity; infinity where the uplink is silent."""
-    upper = np.full(len(uplink), np.inf)
-    if (given := np.flatnonzero(admissible(uplink).any(axis=1))).size:
-        upper[given] = broadcast.bound(problem[given]._dirty_paper(), dirty_paper(uplink[given]))
-    return upper
-
-
-def dirty_paper(uplink: Array) -> Arrays:
-    """The dual of the `Broadcast` on the same channels."""
-    factor = np.sqrt(admissible(uplink))[:, None, :, None, None]
-    return {"power": np.ones(len(uplink)), "uplink": factor}
-
-
-def replay(
-    problem: SumRateBeams, tree: Any, boxes: Callable[[Array, Array], Boxes] = Boxes
-) -> float:
+def replay(boxes: Boxes, tree: Any) -> float:
     """The partition's bound on one instance, or infinity if it does not fit."""
-    weights = problem._demands()
-    if not (users := np.flatnonzero(weights)).size:
-        return 0.0
-    if not _well_formed(tree, root := np.arange(1), len(users)):
+    root, users = np.arange(1), len(boxes.weights)
+    if not _well_formed(tree, root, users):
         return np.inf
-    scale = np.sqrt(problem.power / problem.noise[users])[:, None]
-    visit = boxes(problem.channels[users] * scale, weights[users]).visit
-    return walk(tree, root, np.ones((len(users), 1)), functools.partial(visit, tree)).item()
+    return walk(tree, root, np.ones((users, 1)), functools.partial(boxes.visit, tree)).item()
+
+
+def capacity(problem: SumRateBeams, dual: Arrays) -> Array:
+    """The bound on dirty-paper capacity; infinity where the uplink is silent."""
+    upper = np.full(len(problem.channels), np.inf)
+    if (given := np.flatnonzero(admissible(dual["uplink"]).any(axis=1))).size:
+        own = take(dirty_paper(problem, dual), given)
+        upper[given] = broadcast.bound(problem[given]._dirty_paper(), own)
+    return upper
+
+
+def dirty_paper(problem: SumRateBeams, dual: Arrays) -> Arrays:
+    """The dual of the `Broadcast` on the same channels."""
+    factor = np.sqrt(admissible(dual["uplink"]))[:, None, :, None, None]
+    return multipliers(problem, dual) | {"uplink": factor}
 
 
 def _well_formed(tree: Any, roots: Array, users: int) -> bool:

@@ -1,21 +1,33 @@
 """A total budget and a budget for each spender: an antenna or, in an uplink, a user."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
+from baselines.problems.downlink import Rows
 from certify.bounds.rounding import EPS, UNDERFLOW, admissible, slack
 
 
 class Budgets:
-    """`sum(used) <= total` and `used <= each`, where either may be absent.
+    """`sum(used) <= total`, `used <= each` and some `rows`, of which any may be absent.
 
     `total` has shape (instances,) and `each` (instances, size). `name` is the argument that
-    `each` came from; violations and multipliers go by it. `reach`, the most that each spender
-    could use, starts from `ceiling`, which stands for any other constraints.
+    `each` came from; violations and multipliers go by it, and by the names of the rows. `reach`,
+    the most that each spender could use, starts from `ceiling`, which stands for the rows and any
+    other constraints. It must be zero for the spenders in a row whose bound is zero.
     """
 
-    def __init__(self, total: Array | None, each: Array | None, name: str, ceiling: Array) -> None:
+    def __init__(
+        self,
+        total: Array | None,
+        each: Array | None,
+        name: str,
+        ceiling: Array,
+        rows: Mapping[str, Rows] | None = None,
+    ) -> None:
         self.total, self.each, self.name, self.size = total, each, name, ceiling.shape[1]
+        self.rows = rows or {}
         self.reach = ceiling if each is None else np.minimum(ceiling, each)
         if total is not None:
             self.reach = np.minimum(self.reach, total[:, None])
@@ -43,6 +55,8 @@ class Budgets:
             result["power"] = self._excess(used.sum(axis=1), self.total, self.dust, terms)
         if self.each is not None:
             result[self.name] = self._excess(used, self.each, self.dust[:, None], terms)
+        for name, rows in self.rows.items():
+            result[name] = self._excess(row_use(rows, used), rows.bounds, self.dust[:, None], terms)
         return result
 
     def _excess(self, used: Array, budget: Array, dust: Array, terms: int) -> Array:
@@ -58,6 +72,10 @@ class Budgets:
         reach = self.reach
         used = used * (1 + slack(self.size, terms))
         own = np.where(reach > 0, reach / np.maximum(np.maximum(used, reach), 1e-300), 0)
+        for rows in self.rows.values():  # each spender shrinks as its most loaded row must
+            spent = row_use(rows, own * used) * (1 + slack(self.size))
+            fit = np.where(spent > rows.bounds, rows.bounds / spent, 1)
+            own = own * np.where(rows.matrix > 0, fit[..., None], 1).min(axis=1)
         options = [own]
         if ((own < 1 - 2 * slack(self.size, terms)) & (reach > 0)).any():
             options.append(np.where(reach > 0, own, 1).min(axis=1, keepdims=True) * (reach > 0))
@@ -80,7 +98,21 @@ class Budgets:
         if self.each is not None:
             multiplier = admissible(dual[self.name])
             price, cost = price + multiplier, cost + (multiplier * self.each).sum(axis=1)
+        for name, (matrix, bounds) in self.rows.items():
+            multiplier = admissible(dual[name])
+            price = price + (multiplier[:, None] @ matrix)[:, 0]
+            cost = cost + np.vecdot(multiplier, bounds)
         return price, cost
+
+    @property
+    def terms(self) -> int:
+        """How many further roundings the rows add to a price, and to the cost."""
+        return sum(rows.bounds.shape[1] for rows in self.rows.values())
+
+
+def row_use(rows: Rows, used: Array) -> Array:
+    """What the spenders use of each row."""
+    return (rows.matrix @ used[..., None])[..., 0]
 
 
 def row_powers(factor: Array) -> Array:

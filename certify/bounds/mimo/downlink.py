@@ -7,7 +7,7 @@ covariances `F F'`. A dual holds the budgets' multipliers, under the budgets' na
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
-from baselines.problems.mimo import Downlink
+from baselines.problems.downlink import Downlink
 from certify.bounds.mimo.budgets import Budgets, row_powers
 from certify.bounds.mimo.covariances import factorise, own_scale
 from certify.bounds.mimo.whitening import whiten
@@ -15,30 +15,31 @@ from certify.bounds.rounding import FAINT, Enclosure, Violations, admissible, no
 
 
 def budgets(problem: Downlink) -> Budgets:
-    """The total and the per-antenna budgets."""
+    """All the budgets that bear on the antennas' powers alone."""
     size, *_, tx = problem._blocks().channel.shape
-    diagonal = Budgets(
-        problem.power, problem.antenna_power, "antenna_power", np.full((size, tx), np.inf)
-    )
-    if problem.limit_matrices is None or problem.limit_bounds is None:
-        return diagonal
+
+    def below(ceiling: Array) -> Budgets:
+        ceiling = np.minimum(ceiling, problem._station_caps())
+        rows = problem._rows()
+        return Budgets(problem.power, problem.antenna_power, "antenna_power", ceiling, rows)
+
+    unlimited = below(np.full((size, tx), np.inf))
+    if problem.limit_bounds is None:
+        return unlimited
     # All budgets add up to tr(M S) <= count, so S[i, i] <= count inv(M)[i, i]; twice that is safe.
-    live, eye = diagonal.reach > 0, np.eye(tx)
-    together = (problem.limit_matrices / problem.limit_bounds[:, :, None, None]).sum(axis=1)
-    together = (
-        together * live[:, None] * live[:, :, None]
-        + eye / np.where(live, diagonal.reach, 1)[:, None]
-    )
-    root = np.sqrt(
-        np.maximum(_diagonal(together), 1e-300)
-    )  # under targets, limits may bound nothing
+    live, count = unlimited.reach > 0, problem.limit_bounds.shape[1] + tx
+    caps = 1 / np.where(live, unlimited.reach, 1)
+    if problem._full_limits is None:
+        together = caps + (problem.limit_diagonals / problem.limit_bounds[..., None]).sum(axis=1)
+        return below(2 * count / np.maximum(together, 1e-300))
+    together = (problem._full_limits / problem.limit_bounds[:, :, None, None]).sum(axis=1)
+    together = together * live[:, None] * live[:, :, None] + np.eye(tx) * caps[:, None]
+    # Under targets, the limits may bound nothing.
+    root = np.sqrt(np.maximum(_diagonal(together), 1e-300))
     values, vectors = np.linalg.eigh(together / root[:, :, None] / root[:, None, :])
     values = values - slack(tx) * tx
     inverse = np.vecdot(np.abs(vectors) ** 2, 1 / np.maximum(values, 1e-100)[:, None]) / root**2
-    ceiling = np.where(
-        values[:, :1] > 0, 2 * (problem.limit_bounds.shape[1] + tx) * inverse, np.inf
-    )
-    return Budgets(problem.power, problem.antenna_power, "antenna_power", ceiling)
+    return below(np.where(values[:, :1] > 0, 2 * count * inverse, np.inf))
 
 
 def antenna_powers(factor: Array) -> Array:
@@ -48,8 +49,8 @@ def antenna_powers(factor: Array) -> Array:
 
 
 def limit_loads(problem: Downlink, factor: Array) -> tuple[Array, Array]:
-    """`tr(A S) / b` for each limit, and how far rounding may have moved it."""
-    matrices, bounds = problem.limit_matrices, problem.limit_bounds
+    """`tr(A S) / b` for each full limit, and how far rounding may have moved it."""
+    matrices, bounds = problem._full_limits, problem.limit_bounds
     assert matrices is not None
     assert bounds is not None
     beams = np.moveaxis(factor, 3, 1).reshape(len(factor), 1, factor.shape[3], -1)
@@ -77,11 +78,11 @@ def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:
     else:
         used = antenna_powers(point["factor"])
     violations |= budgets(problem).violations(used, _terms(point["factor"]))
-    if problem.limit_matrices is not None and problem.limit_bounds is not None:
+    if problem._full_limits is not None and problem.limit_bounds is not None:
         load, error = limit_loads(problem, point["factor"])
         if "doubt" in point:
             doubt = point["doubt"].sum(axis=(1, 2))[:, None]
-            error += np.vecdot(_diagonal(problem.limit_matrices), doubt) / problem.limit_bounds
+            error += np.vecdot(_diagonal(problem._full_limits), doubt) / problem.limit_bounds
         most = load + error - limit_allowance(point["factor"])
         violations["limits"] = Enclosure(load - error - 1, load - 1, most - 1)
     return point, violations
@@ -103,7 +104,7 @@ def repair(problem: Downlink, point: Arrays) -> list[Arrays]:
     factor, repairs = point["factor"], []
     for shrinkage in budgets(problem).shrinkages(antenna_powers(factor), _terms(factor)):
         shrunk = factor * shrinkage[:, None, None, :, None]
-        if problem.limit_bounds is not None:
+        if problem._full_limits is not None:
             load, error = limit_loads(problem, shrunk)
             worst = (load + 2 * error).max(axis=1, initial=1)
             shrunk = shrunk / np.sqrt(worst).reshape(-1, 1, 1, 1, 1)
@@ -127,13 +128,13 @@ def priced_channel(problem: Downlink, dual: Arrays) -> tuple[Array, Array, Array
     channel, needed = channel * live[:, None, :, None], np.logical_or.reduce(coupled, axis=1)
     silent = ~needed.any(axis=1)
     price, cost = diagonal.prices(dual)
-    if problem.limit_matrices is None:
+    if problem._full_limits is None:
         scale = np.where(needed, np.sqrt(cost[:, None] / price), 0)
         priced = channel * scale[:, None, None, None]
     else:
         # An antenna that nobody hears can still cancel the others' load on a limit.
         limited: Array = (
-            problem.limit_matrices.any(axis=2) & (admissible(dual["limits"]) > 0)[..., None]
+            problem._full_limits.any(axis=2) & (admissible(dual["limits"]) > 0)[..., None]
         )
         needed |= limited.any(axis=1) & (diagonal.reach > 0)
         price, cost, root, spread = _inverse_root(problem, diagonal, price, cost, dual)
@@ -143,15 +144,17 @@ def priced_channel(problem: Downlink, dual: Arrays) -> tuple[Array, Array, Array
     sound = (price > 1e-290) & (price < 1e290) & (cost[:, None] > 1e-290)
     heard = ~silent & (sound | ~needed).all(axis=1) & (peak > 1e-140) & (peak < 1e140)
     priced[~heard] = 0
-    relative = slack(*channel.shape[3:]) * np.where(heard, condition, 0)[:, None, None]
+    relative = (
+        slack(*channel.shape[3:], diagonal.terms) * np.where(heard, condition, 0)[:, None, None]
+    )
     error = relative * norm(priced) + FAINT * coupled[:, None].any(axis=3)
     return priced, error, cost, heard | silent
 
 
 def noise_rounding(problem: Downlink) -> float:
     """How far forming and factoring a full `Q` can move it, once its diagonal is scaled to 1."""
-    assert problem.limit_matrices is not None
-    limits, tx, _ = problem.limit_matrices.shape[1:]
+    assert problem._full_limits is not None
+    limits, tx, _ = problem._full_limits.shape[1:]
     return float(slack(tx, limits) * tx)
 
 
@@ -159,10 +162,10 @@ def _inverse_root(
     problem: Downlink, diagonal: Budgets, price: Array, cost: Array, dual: Arrays
 ) -> tuple[Array, Array, Array, Array]:
     """The diagonal of a full `Q`, the cost, a factor of `cost Q^-1` and its condition number."""
-    assert problem.limit_matrices is not None
+    assert problem._full_limits is not None
     assert problem.limit_bounds is not None
     multiplier, live, eye = admissible(dual["limits"]), diagonal.reach > 0, np.eye(diagonal.size)
-    matrix = np.einsum("bj,bjmn->bmn", multiplier, problem.limit_matrices) + price[:, None] * eye
+    matrix = np.einsum("bj,bjmn->bmn", multiplier, problem._full_limits) + price[:, None] * eye
     price = _diagonal(matrix)
     unit = np.where(live & (price > 0), 1 / np.sqrt(price), 0)
     scaled = np.nan_to_num(unit[:, :, None] * matrix * unit[:, None, :]) * (1 - eye) + eye
