@@ -22,7 +22,7 @@ with giving_way():
         TooLargeError,
         UnattainableError,
     )
-    from baselines.problems.interference import Interference
+    from baselines.problems.interference import EnergyEfficiency, Interference
     from baselines.problems.multi_user import Broadcast, MultipleAccess
     from baselines.problems.single_user import SingleUser
     from baselines.problems.sinr import MaxMinSinr, ProductSinr, TargetSinr
@@ -73,6 +73,7 @@ __all__ = [
     "ChernoffBer",
     "Comparison",
     "ConvexModel",
+    "EnergyEfficiency",
     "Filling",
     "HarmonicSinr",
     "InputError",

@@ -1,7 +1,7 @@
 """The methods of the power-control problems."""
 
 from baselines.problems.base import Problem
-from baselines.problems.interference import Interference
+from baselines.problems.interference import EnergyEfficiency, Interference
 from baselines.problems.sinr import MaxMinSinr, ProductSinr, TargetSinr
 from baselines.solving.methods import Method, methods_in
 
@@ -34,6 +34,11 @@ METHODS: dict[type[Problem], list[Method]] = {
             forms={"high-sir": "geometric:high_sir_model"},
         ),
         _conic("cvxpy-condensation", "geometric", "condensation", borrows_bound=True),
+    ],
+    EnergyEfficiency: [
+        _iterative("auto", "efficiency_search", searches=True),
+        _iterative("dinkelbach", "dinkelbach", borrows_bound=True),
+        _conic("cvxpy", "efficiency", borrows_bound=True, forms={"sca": "efficiency:model"}),
     ],
     TargetSinr: [
         _iterative("auto", "linear_system"),

@@ -29,7 +29,9 @@ def solve(problem: Interference, atol: float, seconds: float) -> Answer:
     powers = [model.addVar(lb=0, ub=float(most)) for most in problem.max_power]
     rate = 0
     for link, row in enumerate(gains):
-        cross = np.where(np.arange(len(row)) == link, 0, row)
+        cross = np.where(
+            np.arange(len(row)) == link, problem.self_interference[link] / problem.noise[link], row
+        )
         heard = 1 + pyscipopt.quicksum(float(g) * p for g, p in zip(cross, powers, strict=True))
         own = float(row[link] / problem.snr_gap[link]) * powers[link]
         rate += float(problem.weights[link]) * (pyscipopt.log(heard + own) - pyscipopt.log(heard))

@@ -25,9 +25,34 @@ class SinrForm:
     coupling: Coupling
     demands: Array
     rows: Array
+    floors: Array
+    """The least powers. A link that has one need have no demand."""
 
     def __getitem__(self, instances: Any) -> Self:
-        return type(self)(self.coupling[instances], self.demands[instances], self.rows[instances])
+        return type(self)(*(part[instances] for part in vars(self).values()))
+
+    def held(self) -> Array:
+        """The links whose floor is all that they need, once the others meet their targets.
+
+        Raising those that fall short of their targets can only make more fall short.
+        """
+        held = self.floors > 0
+        while held.any():
+            form = self.holding(held)
+            powers = form.coupling.least_powers(form.demands, form.demands * form.coupling.noise)
+            short = held & (
+                self.demands * self.margin**2 * self.coupling.heard(powers) > self.floors
+            )
+            if not short.any():
+                break
+            held = held & ~short
+        return held
+
+    def holding(self, held: Array) -> Self:
+        """Without floors: each held link needs its floor, whatever the others send."""
+        noise = np.where(held, self.floors, self.coupling.noise)
+        coupling = Coupling(self.coupling.cross * ~held[..., None], noise)
+        return type(self)(coupling, np.where(held, 1, self.demands), self.rows, 0 * self.floors)
 
     @property
     def margin(self) -> float:
@@ -46,6 +71,9 @@ class SinrForm:
 
     def cheapest(self, powers: Array) -> Arrays:
         """The dual of the least power for the demands as targets, with no budget binding."""
+        if self.floors.any():
+            dual = self.holding(held := self.held()).cheapest(powers)
+            return dual | {"uplink": dual["uplink"] * ~held}
         targets = self.demands / self.margin
         multipliers = self.coupling.multipliers(targets, powers, np.ones(powers.shape))
         free, one = np.zeros(self.rows.shape[:2]), np.ones(len(powers))
@@ -118,7 +146,7 @@ class Part:
             named["powers"] = spread(dual["powers"])
         else:
             direct = np.diagonal(problem.gains, 0, 1, 2)[np.ix_(here, self.links)]
-            named["uplink"] = spread(dual["uplink"] / direct)
+            named["uplink"] = spread(ratio(dual["uplink"], direct))
         objective = {"objective": dual["objective"]} if problem._targets else {}
         return {"powers": spread(point["powers"])}, named | objective
 
@@ -135,25 +163,26 @@ class Part:
 def _mute(problem: SinrPowers) -> Array:
     rows, bounds = budget_rows(problem)
     forbidden = ((rows > 0) & (bounds == 0)[..., None]).any(axis=1)
-    result: Array = (problem._demands() > 0) & (
-        forbidden | (np.diagonal(problem.gains, 0, 1, 2) == 0)
-    )
-    return result
+    deaf = np.diagonal(problem.gains, 0, 1, 2) == 0
+    return (problem._demands() > 0) & (forbidden | deaf) | (problem.min_power > 0) & forbidden
 
 
 def parts(problem: SinrPowers) -> Iterator[Part]:
     """The standard forms of a flat problem."""
     demands, (rows, bounds) = problem._demands(), budget_rows(problem)
-    for here, links in same_pattern((demands > 0) & ~_mute(problem).any(axis=1, keepdims=True)):
+    sending = (demands > 0) | (problem.min_power > 0)
+    for here, links in same_pattern(sending & ~_mute(problem).any(axis=1, keepdims=True)):
         if not links.size:
             yield Part(problem, here, links, None)
             continue
         gains, own = problem.gains[np.ix_(here, links, links)], np.ix_(here, links)
-        direct = np.diagonal(gains, 0, 1, 2)
+        direct = np.where(demands[own] > 0, np.diagonal(gains, 0, 1, 2), 1)
         cross = np.where(np.eye(len(links)), problem.self_interference[own][:, None], gains)
         coupling = Coupling(cross / direct[..., None], problem.noise[own] / direct)
         shares = ratio(rows[here][..., links], bounds[here][..., None])
-        yield Part(problem, here, links, SinrForm(coupling, demands[own], shares))
+        yield Part(
+            problem, here, links, SinrForm(coupling, demands[own], shares, problem.min_power[own])
+        )
 
 
 def solve_parts(

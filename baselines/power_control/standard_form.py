@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.interference import Interference
+from baselines.problems.interference import Interference, LinkRates
 from baselines.solving.linalg import ratio
 from baselines.solving.results import Proposal, gather
 from baselines.solving.stopping import Stop
@@ -72,7 +72,7 @@ class Network:
     """The power that a share of 1 stands for."""
 
     @classmethod
-    def of(cls, flat: Interference) -> Self:
+    def of(cls, flat: LinkRates) -> Self:
         """From a flat problem."""
         gains, noise, caps = flat._toned(flat.gains), flat._toned(flat.noise), flat.max_power
         size, tones, links, _ = gains.shape
@@ -81,8 +81,8 @@ class Network:
             caps = caps * (np.einsum("bm,bml->bl", flat.limit_bounds == 0, flat.limit_matrix) == 0)
             limits = ratio(flat.limit_matrix * caps[:, None], flat.limit_bounds[..., None])
             rows = np.concatenate([rows, limits], axis=1)
-        received = gains * caps[:, None, None] / noise[..., None]
-        signal = np.diagonal(received, 0, 2, 3) / flat.snr_gap[:, None]
+        cross = flat._toned(flat._cross_gains()) * caps[:, None, None] / noise[..., None]
+        signal = np.diagonal(gains, 0, 2, 3) * caps[:, None] / noise / flat.snr_gap[:, None]
         leak = None
         if flat.intercarrier is not None:
             leak = (
@@ -90,9 +90,7 @@ class Network:
                 * caps[:, None, None, None]
                 / noise[..., None, None]
             )
-        return cls(
-            signal, np.where(np.eye(links), 0, received), leak, flat.weights[:, None], rows, caps
-        )
+        return cls(signal, cross, leak, flat.weights[:, None], rows, caps)
 
     def __getitem__(self, instances: Any) -> Self:
         parts: Any = (None if part is None else part[instances] for part in vars(self).values())

@@ -187,6 +187,16 @@ class Problem:
         """The `A` of `limits`."""
         return vars(self).get("limit_matrix")
 
+    def _or_zeros(self, name: str, like: Array) -> Array:
+        """An array that is only stored if it has an entry other than zero."""
+        stored = vars(self).get(name)
+        return np.broadcast_to(0.0, like.shape) if stored is None else stored
+
+    @classmethod
+    def _in_bits(cls) -> str | None:
+        """Its unit with bits in place of nats, if it has nats."""
+        return cls._unit.replace("nats", "bits") if "nats" in cls._unit else None
+
     def _describe(self) -> str:
         """The size of one instance, in words."""
         raise NotImplementedError

@@ -16,6 +16,7 @@ from baselines.problems.tones import move_tones
 _AXES: Axes = {
     "gains": ("receiver", "transmitter"),
     "noise": ("receiver",),
+    "self_interference": ("link",),
     "max_power": ("link",),
     "weights": ("link",),
     "snr_gap": ("link",),
@@ -25,14 +26,48 @@ _AXES: Axes = {
 }
 
 
-class Interference(Problem):
+class LinkRates(Problem):
+    """A problem about the weighted sum rate of links that treat each other as noise."""
+
+    gains: Array
+    noise: Array
+    max_power: Array
+    weights: Array
+    snr_gap: Array
+    limit_matrix: Array | None
+    limit_bounds: Array | None
+    intercarrier: Array | None = None
+    tones: int | None = None
+
+    @property
+    def self_interference(self) -> Array:
+        """The gain with which each link disturbs itself, of the shape of `noise`."""
+        return self._or_zeros("self_interference", self.noise)
+
+    def _cross_gains(self) -> Array:
+        """The gains of all the interference within a tone, a link's own included."""
+        own = np.eye(self.gains.shape[-1], dtype=bool)
+        return np.where(own, self.self_interference[..., None], self.gains)
+
+    def _toned(self, array: Array) -> Array:
+        """An array of a flat problem, with a tone axis even if the problem has none."""
+        return array[:, None] if self.tones is None else array
+
+    def _describe(self) -> str:
+        tones = "" if self.tones is None else f", {self.tones} tones"
+        limits = "" if self.limit_bounds is None else ", limits"
+        return f"{self.gains.shape[-1]} links{tones}{limits}"
+
+
+class Interference(LinkRates):
     """The largest weighted sum rate of links that treat each other as noise, over their powers `p`.
 
     The problem is not convex, and `solve` finds its global optimum::
 
         maximise    sum_l weights[l] log(1 + SIR_l / snr_gap[l])
         subject to  0 <= p <= max_power,  A @ p <= b
-        where       SIR_l = gains[l, l] p[l] / (noise[l] + sum_(j != l) gains[l, j] p[j])
+        where       SIR_l = gains[l, l] p[l] / (noise[l] + self_interference[l] p[l]
+                                                + sum_(j != l) gains[l, j] p[j])
 
     This is (9) of Tan, Friedland and Low, and with tones their (42). Units are linear. A solution's
     `x` is `p`, of shape (..., links), and its value and each link's `rates` are in nats. A link
@@ -51,6 +86,8 @@ class Interference(Problem):
             `max_power` and `limits` then bear on those sums, and `x` has shape (..., tones, links).
         intercarrier: With tones, `intercarrier[..., t, s, l, j]` is the gain from transmitter j
             on tone s to receiver l on another tone t.
+        self_interference: The gain with which each link disturbs itself, as imperfect channel
+            knowledge makes it do. One for all links, or shaped like `noise`.
 
     Examples:
         Under strong interference it is best to let only the stronger link send.
@@ -60,16 +97,6 @@ class Interference(Problem):
         >>> solution.x.round(4).tolist(), round(solution.value_bits, 4)
         ([1.0, 0.0], 3.0)
     """
-
-    gains: Array
-    noise: Array
-    max_power: Array
-    weights: Array
-    snr_gap: Array
-    limit_matrix: Array | None
-    limit_bounds: Array | None
-    intercarrier: Array | None
-    tones: int | None
 
     def __init__(
         self,
@@ -82,37 +109,118 @@ class Interference(Problem):
         snr_gap: ArrayLike = 1.0,
         tone_axis: int | None = None,
         intercarrier: ArrayLike | None = None,
+        self_interference: ArrayLike = 0.0,
     ) -> None:
-        matrix = square_gains(gains)
-        links = matrix.shape[-1]
-        fields: dict[str, Any] = {
-            "gains": matrix,
-            "noise": validation.one_each("noise", noise, links, "link", positive=True),
-            "max_power": validation.one_each("max_power", max_power, links, "link"),
-            "weights": validation.one_each(
-                "weights", 1 if weights is None else weights, links, "link"
-            ),
-            "snr_gap": validation.one_each("snr_gap", snr_gap, links, "link"),
-            **link_limits(limits, links),
-        }
-        validation.require(
-            "snr_gap", fields["snr_gap"], fields["snr_gap"] >= 1, "1 or more (linear)"
-        )
-        axes, fields = move_tones(_AXES, fields, ("gains", "noise"), tone_axis)
+        fields = _link_fields(gains, noise, max_power, weights, limits, self_interference)
+        links = fields["gains"].shape[-1]
+        gap = fields["snr_gap"] = validation.one_each("snr_gap", snr_gap, links, "link")
+        validation.require("snr_gap", gap, gap >= 1, "1 or more (linear)")
+        axes, fields = move_tones(_AXES, fields, ("gains", "noise", "self_interference"), tone_axis)
         self._freeze(
             axes, **fields, intercarrier=_intercarrier(intercarrier, fields["tones"], links)
         )
-        warn_of_columns(self, noise=noise, max_power=max_power, weights=weights, snr_gap=snr_gap)
-
-    def _toned(self, array: Array) -> Array:
-        """An array of a flat problem, with a tone axis even if the problem has none."""
-        return array[:, None] if self.tones is None else array
-
-    def _describe(self) -> str:
-        tones = "" if self.tones is None else f", {self.tones} tones"
-        return (
-            f"{self.gains.shape[-1]} links{tones}{'' if self.limit_bounds is None else ', limits'}"
+        warn_of_columns(
+            self,
+            noise=noise,
+            max_power=max_power,
+            weights=weights,
+            snr_gap=snr_gap,
+            self_interference=self_interference,
         )
+
+
+class EnergyEfficiency(LinkRates):
+    """The largest weighted sum rate of interfering links for each unit of power that they consume.
+
+    The problem is not convex, and `solve` finds its global optimum over the powers `p`::
+
+        maximise    sum_l weights[l] log(1 + SIR_l) / (circuit_power + sum_l costs[l] p[l])
+        subject to  0 <= p <= max_power,  A @ p <= b
+
+    The SIRs are those of `Interference`. A solution's `x` is `p`, of shape (..., links). With
+    powers in watts, its value is in nats per joule for each hertz of bandwidth. `value_bits` has
+    it in bits per joule.
+
+    Args:
+        gains: Power gains of shape (..., receiver, transmitter).
+        noise: One noise power for all receivers, or shape (..., links).
+        max_power: One budget for all links, or shape (..., links), in the same unit as the noise.
+        circuit_power: What the whole network consumes even if it sends nothing, of shape (...).
+            It must be positive.
+        costs: What a link consumes for each unit of power that it sends, which is one over its
+            amplifier's efficiency. One for all links, or shape (..., links).
+        weights, limits, self_interference: As for `Interference`.
+
+    Examples:
+        One link is best off with the power `e - 1`, at which it gets 1 nat for `e` joules.
+
+        >>> import certify
+        >>> problem = certify.EnergyEfficiency([[1]], noise=1, max_power=10, circuit_power=1)
+        >>> solution = certify.solve(problem)
+        >>> solution.x.round(4).tolist(), round(solution.value, 4)
+        ([1.7183], 0.3679)
+    """
+
+    circuit_power: Array
+    costs: Array
+    _unit = "nats/J"
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        *,
+        noise: ArrayLike,
+        max_power: ArrayLike,
+        circuit_power: ArrayLike,
+        costs: ArrayLike = 1.0,
+        weights: ArrayLike | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
+        self_interference: ArrayLike = 0.0,
+    ) -> None:
+        fields = _link_fields(gains, noise, max_power, weights, limits, self_interference)
+        idle = validation.amounts("circuit_power", circuit_power)
+        if not idle.all():
+            raise InputError(
+                "circuit_power must be positive. Without it, the best efficiency is reached only "
+                "as the powers vanish, so there is no optimum."
+            )
+        axes = {name: axes for name, axes in _AXES.items() if name in fields}
+        self._freeze(
+            axes | {"circuit_power": (), "costs": ("link",)},
+            circuit_power=idle,
+            costs=validation.one_each("costs", costs, fields["gains"].shape[-1], "link"),
+            **fields,
+        )
+        warn_of_columns(
+            self,
+            noise=noise,
+            max_power=max_power,
+            weights=weights,
+            costs=costs,
+            self_interference=self_interference,
+        )
+
+    @property
+    def snr_gap(self) -> Array:  # type: ignore[override]
+        """Its links have no gap to capacity."""
+        return np.ones(self.noise.shape)
+
+
+def _link_fields(
+    gains: Any, noise: Any, max_power: Any, weights: Any, limits: Any, self_interference: Any
+) -> dict[str, Any]:
+    matrix = square_gains(gains)
+    links = matrix.shape[-1]
+    return {
+        "gains": matrix,
+        "noise": validation.one_each("noise", noise, links, "link", positive=True),
+        "self_interference": validation.unless_zero(
+            "self_interference", self_interference, links, "link"
+        ),
+        "max_power": validation.one_each("max_power", max_power, links, "link"),
+        "weights": validation.one_each("weights", 1 if weights is None else weights, links, "link"),
+        **link_limits(limits, links),
+    }
 
 
 def square_gains(gains: Any) -> Array:

@@ -18,6 +18,7 @@ _AXES: Axes = {
     "noise": ("receiver",),
     "self_interference": ("link",),
     "max_power": ("link",),
+    "min_power": ("link",),
     "limit_matrix": ("limit", "link"),
     "limit_bounds": ("limit",),
 }
@@ -34,8 +35,20 @@ class SinrPowers(Problem):
     limit_bounds: Array | None
     _unit = "SINR"
 
+    @property
+    def min_power(self) -> Array:
+        """The least that each link must send. Only `TargetSinr` can have more than zero."""
+        return self._or_zeros("min_power", self.noise)
+
     def _freeze_links(
-        self, gains: Any, noise: Any, max_power: Any, limits: Any, own: Any, **demands: Any
+        self,
+        gains: Any,
+        noise: Any,
+        max_power: Any,
+        limits: Any,
+        own: Any,
+        min_power: Any = 0,
+        **demands: Any,
     ) -> None:
         matrix = square_gains(gains)
         links = matrix.shape[-1]
@@ -50,6 +63,7 @@ class SinrPowers(Problem):
                 else validation.one_each(name, value, links, "link")
                 for name, value in each.items()
             },
+            min_power=validation.unless_zero("min_power", min_power, links, "link"),
             **link_limits(limits, links),
         )
 
@@ -78,7 +92,7 @@ class TargetSinr(SinrPowers):
     The variables are the links' powers `x >= 0`::
 
         minimise    sum x
-        subject to  sinr >= targets,  x <= max_power,  A @ x <= b
+        subject to  sinr >= targets,  min_power <= x <= max_power,  A @ x <= b
         where       sinr[l] = gains[l, l] x[l] / (noise[l] + self_interference[l] x[l]
                                                   + sum_(j != l) gains[l, j] x[j])
 
@@ -95,6 +109,8 @@ class TargetSinr(SinrPowers):
             and (..., limits).
         self_interference: The gain with which each link disturbs itself, as imperfect channel
             knowledge makes it do. One for all links, or shape (..., links).
+        min_power: The least that a link may send, even if its target is zero. One for all links,
+            or shape (..., links).
 
     Examples:
         >>> import certify
@@ -117,10 +133,18 @@ class TargetSinr(SinrPowers):
         max_power: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
         self_interference: ArrayLike = 0.0,
+        min_power: ArrayLike = 0.0,
     ) -> None:
-        self._freeze_links(gains, noise, max_power, limits, self_interference, targets=targets)
+        self._freeze_links(
+            gains, noise, max_power, limits, self_interference, min_power, targets=targets
+        )
+        if self.max_power is not None:
+            floors = self.min_power
+            validation.require("min_power", floors, floors <= self.max_power, "at most max_power")
         validation.require_modest_targets(self, np.diagonal(self.gains, 0, -2, -1))
-        warn_of_columns(self, targets=targets, noise=noise, max_power=max_power)
+        warn_of_columns(
+            self, targets=targets, noise=noise, max_power=max_power, min_power=min_power
+        )
 
     def _demands(self) -> Array:
         return self.targets

@@ -129,6 +129,12 @@ def one_each(name: str, value: Any, size: int, item: str, *, positive: bool = Fa
     return array * np.ones(size)
 
 
+def unless_zero(name: str, value: Any, size: int, item: str) -> Array | None:
+    """`one_each`; but None for a plain zero, so that what is saved need not mention it."""
+    array = one_each(name, value, size, item)
+    return array if array.any() or array.ndim > 1 else None
+
+
 def hermitian(name: str, value: Any, size: int, axes: tuple[str, ...]) -> tuple[Array, Array]:
     """Hermitian matrices of this size, and the least eigenvalue of each once its diagonal is 1."""
     array = matrices(name, value, axes)

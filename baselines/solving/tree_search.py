@@ -129,10 +129,14 @@ class Status(NamedTuple):
 class _Table:
     """Records in an array that grows."""
 
-    def __init__(self, first: Array) -> None:
-        self._room, self.rows = first, first
+    def __init__(self, first: Array | None = None) -> None:
+        self.rows: Array = np.zeros(0) if first is None else first
+        self._room = self.rows
 
     def extend(self, more: Array) -> None:
+        if not len(self._room):
+            self._room = self.rows = more.copy()
+            return
         old, new = len(self.rows), len(self.rows) + len(more)
         if new > len(self._room):
             self._room = np.empty(2 * new, more.dtype)
@@ -170,24 +174,35 @@ class Forest:
                 ("splits", "u2", (MOST_LEVELS, 2)),
             ]
         )
-        self._boxes, self._seconds = np.ones(trees, int), np.zeros(trees)
+        self._boxes, self._seconds = np.zeros(trees, int), np.zeros(trees)
         self._settled = np.full(trees, -np.inf)
-        owners, start = np.arange(trees, dtype=np.min_scalar_type(trees)), time.perf_counter()
-        roots = np.array([0 * bounder.corner, bounder.corner], float)
-        found = bounder.assess(owners, roots, bounder.best, np.full(trees, np.inf), rules)
-        self._nodes, self._node_owners = _Table(found.nodes), _Table(owners)
-        self._open, self._bounds, self._owners = map(_Table, self._left_open(0, owners, found))
-        self._seconds += (time.perf_counter() - start) / trees
+        self._nodes, self._node_owners = _Table(), _Table()
+        self._open, self._bounds, self._owners = _Table(), _Table(), _Table()
+        self.plant(np.arange(trees))
+
+    def plant(self, trees: Array) -> None:
+        """Begin these trees from their roots. Any that stood before must have been uprooted."""
+        start, corner = time.perf_counter(), self.bounder.corner[:, trees]
+        owners = trees.astype(np.min_scalar_type(len(self._boxes)))
+        self._boxes[trees], self._settled[trees] = 1, -np.inf
+        self._node_owners.extend(owners)
+        roots, nothing = np.array([0 * corner, corner], float), np.full(len(trees), np.inf)
+        self._add(owners, roots, self.bounder.best[:, trees], nothing)
+        self._seconds[trees] = (time.perf_counter() - start) / len(trees)
         self._take_stock()
 
-    def _left_open(self, first: int, owners: Array, found: Assessment) -> list[Array]:
-        """The open boxes, their bounds and their owners, of the nodes from number `first` on."""
+    def _add(self, owners: Array, boxes: Array, guess: Array, inherited: Array) -> None:
+        """Bound these boxes as new leaves, and keep those that are left open."""
+        found = self.bounder.assess(owners.astype(int), boxes, guess, inherited, self.rules)
         np.maximum.at(self._settled, owners, found.settled)
-        boxes = np.empty(len(found.open), self._open_box)
-        boxes["node"], boxes["guess"] = first + found.open, found.guess.T
-        boxes["box"], boxes["levels"] = found.boxes.transpose(2, 0, 1), len(found.splits)
-        boxes["splits"][:, : len(found.splits)] = found.splits.transpose(2, 0, 1)
-        return [boxes, found.bound, owners[found.open]]
+        waiting = np.empty(len(found.open), self._open_box)
+        waiting["node"], waiting["guess"] = len(self._nodes.rows) + found.open, found.guess.T
+        waiting["box"], waiting["levels"] = found.boxes.transpose(2, 0, 1), len(found.splits)
+        waiting["splits"][:, : len(found.splits)] = found.splits.transpose(2, 0, 1)
+        self._nodes.extend(found.nodes)
+        self._open.extend(waiting)
+        self._bounds.extend(found.bound)
+        self._owners.extend(owners[found.open])
 
     def _take_stock(self) -> None:
         """Count each tree's open boxes, and find their highest bound."""
@@ -258,12 +273,7 @@ class Forest:
             numbers = np.arange(first, first + 2 * len(each))
             self._node_owners.extend(owners)
         self._boxes += np.bincount(self._node_owners.rows[oldest:], minlength=len(self._boxes))
-        guess, inherited = parents["guess"].T.repeat(copies, axis=1), bounds.repeat(copies)
-        found = self.bounder.assess(owners.astype(int), boxes, guess, inherited, self.rules)
-        self._nodes.extend(found.nodes)
-        tables = self._open, self._bounds, self._owners
-        for table, more in zip(tables, self._left_open(first, owners, found), strict=True):
-            table.extend(more)
+        self._add(owners, boxes, parents["guess"].T.repeat(copies, axis=1), bounds.repeat(copies))
 
     def status(self) -> Status:
         """Where each tree stands."""
@@ -284,8 +294,10 @@ class Forest:
     def uproot(self, trees: Array) -> list[BoxTree]:
         """Take these trees out, each as a partition of its own. `trees` is in rising order."""
         if len(self._boxes) == 1:
-            self._open = _Table(self._open.rows[:0].copy())
-            return [self.partition()]
+            only = self.partition()
+            self._nodes, self._node_owners = _Table(), _Table()
+            self._open, self._bounds, self._owners = _Table(), _Table(), _Table()
+            return [only]
         staying = np.ones(len(self._boxes), bool)
         staying[trees] = False
         np.maximum(self._settled, np.where(staying, -np.inf, self._highest), out=self._settled)

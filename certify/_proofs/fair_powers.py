@@ -49,12 +49,12 @@ def _sinrs(problem: SinrPowers, powers: Array) -> tuple[Array, Array]:
 
 
 def _uplink(problem: SinrPowers, dual: Arrays) -> tuple[Array, Array, Array, arb]:
-    """The links that send in it, their signals over their demands, what they hear, its worth."""
+    """The links that send in it, their signals over their demands, what all hear, its worth."""
     (direct, cross), demands = fairness.couplings(problem), problem._demands()[0]
     powers = sinr.moderate(dual["uplink"][0]) * (demands > 0)
     on, exact = powers > 0, real(powers)
     signal = exact[on] * real(direct[0, on]) / real(demands[on])
-    return on, signal, _times(cross[0].T, exact)[on], exact @ real(problem.noise[0])
+    return on, signal, _times(cross[0].T, exact), exact @ real(problem.noise[0])
 
 
 class _Powers:
@@ -80,13 +80,15 @@ class _Targets(_Powers):
     def feasible(self, problem: SinrPowers, candidate: Arrays, rtol: float) -> bool:
         values, targets = _sinrs(problem, real(np.maximum(candidate["powers"][0], 0)))
         share = arb(rtol) + 2 * sinr.allowance(problem.noise.shape[1])
-        return super().feasible(problem, candidate, rtol) and all(values >= targets * (1 - share))
+        powers, floors = real(np.maximum(candidate["powers"][0], 0)), real(problem.min_power[0])
+        met = all(values >= targets * (1 - share)) and all(powers >= floors * (1 - share))
+        return met and super().feasible(problem, candidate, rtol)
 
     def value(self, problem: SinrPowers, powers: Array) -> arb:
         return powers.sum()
 
     def attained(self, problem: SinrPowers, point: Arrays) -> arb:
-        powers = real(np.maximum(point["powers"], 0))
+        powers = real(np.maximum(point["powers"], problem.min_power[0]))
         values, targets = _sinrs(problem, powers)
         return (
             powers.sum()
@@ -99,10 +101,14 @@ class _Targets(_Powers):
         objective = real(sinr.moderate(dual["objective"])[0])
         scales = [
             (own + objective) / need.abs_upper()
-            for own, need in zip(price[on], signal - heard, strict=True)
+            for own, need in zip(price[on], signal - heard[on], strict=True)
             if not need <= 0
         ]
-        return least_power(worth * smallest([sinr.HUGE, *scales]), cost, objective)
+        scale, floors = smallest([sinr.HUGE, *scales]), real(problem.min_power[0])
+        # What the scaled uplink leaves of each price is the multiplier of that link's floor.
+        unscaled = worth + floors @ heard - floors[on] @ signal
+        worth = floors @ (price + objective) + scale * unscaled.max(0)
+        return least_power(worth, cost, objective)
 
 
 class _LeastSinr(_Powers):
@@ -114,7 +120,7 @@ class _LeastSinr(_Powers):
             return arb(0)
         (on, signal, heard, worth), (price, cost) = _uplink(problem, dual), _prices(problem, dual)
         scale = worth / cost if cost > 0 else arb(sinr.HUGE)
-        return largest(signal / (heard + scale * price[on])) if on.any() else UNKNOWN
+        return largest(signal / (heard[on] + scale * price[on])) if on.any() else UNKNOWN
 
 
 class _MeanSinr(_Powers):

@@ -1,6 +1,8 @@
 """Proven brackets of power control. The walk over the tree is the floating-point replay's own,
 since boxes are exact doubles; every narrowing and every bound is decided on balls."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,12 @@ from flint import arb
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import TooLargeError
-from baselines.problems.interference import Interference
+from baselines.problems.interference import EnergyEfficiency, LinkRates
 from certify._proofs import balls
 from certify._proofs.balls import UNKNOWN, real
-from certify.bounds.power_control import interference
+from certify.bounds.power_control import efficiency, interference
 from certify.bounds.power_control.boxes import Arithmetic, Links, Plane, counted_share, trimmed
+from certify.bounds.power_control.interference import Lift, Objective
 from certify.bounds.power_control.replay import replay
 from certify.bounds.rounding import admissible
 
@@ -24,7 +27,7 @@ _positive = np.frompyfunc(lambda ball: ball.max(0), 1, 1)
 _above = np.vectorize(balls.above, otypes=[float])
 
 
-def _rows(problem: Interference, powers: Array) -> tuple[Array, Array]:
+def _rows(problem: LinkRates, powers: Array) -> tuple[Array, Array]:
     """What the powers use of each budget and limit, and those themselves."""
     used, budgets = powers.sum(axis=0), real(problem.max_power[0])
     if problem.limit_matrix is not None and problem.limit_bounds is not None:
@@ -33,7 +36,7 @@ def _rows(problem: Interference, powers: Array) -> tuple[Array, Array]:
     return used, budgets
 
 
-def feasible(problem: Interference, candidate: Arrays, rtol: float) -> bool:
+def feasible(problem: LinkRates, candidate: Arrays, rtol: float) -> bool:
     """Whether the powers meet their budgets, and are hardly negative."""
     powers, share = candidate["powers"][0], rtol + 2 * interference.margin(problem)
     negative = real(np.maximum(-powers, 0)).sum(axis=0)
@@ -42,21 +45,28 @@ def feasible(problem: Interference, candidate: Arrays, rtol: float) -> bool:
     )
 
 
-def objective(problem: Interference, point: Arrays) -> arb:
-    """The weighted sum rate."""
-    return _rate(problem, real(point["powers"]))
+def objective(problem: LinkRates, point: Arrays) -> arb:
+    """The weighted sum rate, or the energy efficiency."""
+    return _value(problem, real(point["powers"]))
 
 
-def attained(problem: Interference, point: Arrays) -> arb:
+def attained(problem: LinkRates, point: Arrays) -> arb:
     """The objective of the powers, scaled alike into the budgets."""
     powers = real(np.maximum(point["powers"], 0) * (interference.caps(problem)[0] > 0))
-    return _rate(problem, powers * balls.shrinkage(*_rows(problem, powers)))
+    return _value(problem, powers * balls.shrinkage(*_rows(problem, powers)))
 
 
-def _rate(problem: Interference, powers: Array) -> arb:
+def _value(problem: LinkRates, powers: Array) -> arb:
+    if not isinstance(problem, EnergyEfficiency):
+        return _rate(problem, powers)
+    consumed = real(problem.circuit_power[0]) + real(problem.costs[0]) @ powers[0]
+    return _rate(problem, powers) / consumed
+
+
+def _rate(problem: LinkRates, powers: Array) -> arb:
     gains = problem._toned(problem.gains)[0]
     heard = real(problem._toned(problem.noise)[0])
-    heard += (real(gains * (1 - np.eye(gains.shape[1]))) * powers[:, None]).sum(axis=2)
+    heard += (real(problem._toned(problem._cross_gains())[0]) * powers[:, None]).sum(axis=2)
     if problem.intercarrier is not None:
         heard += (real(problem.intercarrier[0]) * powers[:, None]).sum(axis=(1, 3))
     signal = real(np.diagonal(gains, 0, 1, 2)) * powers / real(problem.snr_gap[0])
@@ -64,11 +74,18 @@ def _rate(problem: Interference, powers: Array) -> arb:
     return value
 
 
-def bound(problem: Interference, dual: Arrays) -> arb:
-    """The partition's bound."""
+def bound(problem: LinkRates, dual: Arrays) -> arb:
+    """The partition's bound; for the energy efficiency, at least the trial efficiency."""
     tree = dual["partition"][0]
-    parts = interference.subproblems(problem, 0, tree, real)
-    floats = interference.subproblems(problem, 0, tree, np.asarray)
+    if not isinstance(problem, EnergyEfficiency):
+        return _replayed(problem, functools.partial(Objective.sum_rate, problem), tree)
+    surplus = _replayed(problem, functools.partial(efficiency.priced, problem, dual), tree)
+    return surplus.max(real(efficiency.trial_efficiency(problem, dual)[0]))
+
+
+def _replayed(problem: LinkRates, objective: Callable[[Lift], Objective], tree: Any) -> arb:
+    parts = interference.subproblems(problem, objective(real), 0, tree, real)
+    floats = interference.subproblems(problem, objective(np.asarray), 0, tree, np.asarray)
     if parts is None or floats is None:
         return UNKNOWN
     if (work := len(tree.child) * len(parts.signal) ** 2) > MOST_WORK:

@@ -56,8 +56,8 @@ class Rated(Result):
 
     @property
     def value_bits(self) -> Any:
-        """`value` in bits, if it is a rate."""
-        if self.problem._unit != "nats":
+        """`value` in bits, if it is a rate or an energy efficiency."""
+        if not self.problem._in_bits():
             raise AttributeError(f"The value of {type(self.problem).__name__} is not a rate.")
         return self.value / math.log(2)
 
@@ -286,8 +286,8 @@ class Certificate(Rated):
         average, lower, upper = map(self._mean, (self._value, self._lower, self._upper))
         # A batch's mean has the digits that the default tolerance vouches for.
         value = f"{average:.{7 if batch else 9}g}{unit}"
-        if self.problem._unit == "nats":
-            value += f" = {average / math.log(2):.7g} bits"
+        if bits := self.problem._in_bits():
+            value += f" = {average / math.log(2):.7g} {bits}"
         if self.problem._unit == "SINR" and average > 0:
             value += f" = {10 * math.log10(average):.4g} dB"
         if batch and self._evidence.hopeless.any():
@@ -305,7 +305,7 @@ class Certificate(Rated):
 
     def _fields(self) -> dict[str, Any]:
         names = ["verdict", "value", "lower", "upper", "gap", "constraint", "excess", "reason"]
-        if self.problem._unit == "nats":
+        if self.problem._in_bits():
             names.insert(2, "value_bits")
         return {
             "problem": type(self.problem).__name__,

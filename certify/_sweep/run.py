@@ -120,7 +120,7 @@ def sweep(
         raise InputError(
             f"confidence and outage must lie between 0 and 1; got {confidence!r} and {outage!r}."
         )
-    if bits and cls._unit != "nats":
+    if bits and not cls._in_bits():
         raise InputError(f"The value of {cls.__name__} is not a rate, so it has no bits.")
     unit = np.log(2) if bits else 1.0
     request = Request(rtol, atol, max_iter, time_limit, memory_limit=memory_limit)
@@ -178,7 +178,7 @@ def sweep(
         values,
         points,
         list(runners),
-        "bits" if bits else cls._unit,
+        (bits and cls._in_bits()) or cls._unit,
         collector.values / unit,
         collector.gaps / unit,
         collector.codes,

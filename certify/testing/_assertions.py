@@ -206,7 +206,7 @@ def assert_optimal_value(
         "is in bits, and has the factor 1/2 of real signalling": 0.5 / math.log(2),
         "uses log10": 1 / math.log(10),
     }
-    for mistake, factor in factors.items() if problem._unit == "nats" else ():
+    for mistake, factor in factors.items() if problem._in_bits() else ():
         if math.isclose(claimed[worst], factor * lower[worst], rel_tol=max(rtol, 1e-4)):
             lines.append(f"  likely mistake: the value {mistake}")
     index = instance_name(worst, problem.batch_shape) if problem.batch_shape else ""

@@ -21,16 +21,15 @@ from baselines.beamforming.rate_form import (
     unit_form,
 )
 from baselines.beamforming.standard_form import BeamForm, by_name, parts
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.errors import InputError
 from baselines.solving.conic.matrices import constant
 from baselines.solving.conic.model import Answer, Model
 from baselines.solving.conic.runner import Outcome, Twin
+from baselines.solving.conic.successive import climb
 from baselines.solving.results import Proposal
-from baselines.solving.stopping import Stop, StopRules
-
-_MOST_PROGRAMS = 200
+from baselines.solving.stopping import StopRules
 
 
 def _build(
@@ -110,21 +109,10 @@ def solve(problem: SumRateBeams, rules: StopRules, **options: Any) -> Proposal:
 def _climb(
     problem: SumRateBeams, form: BeamForm, twin: Twin, rules: StopRules, outcome: Outcome
 ) -> None:
-    (built, move), beams = _build(problem, form, twin.precondition), matched(form)
-    outcome.answer = Answer({"factor": beams}, {}, float(sum_rate(form, beams)[0]))
-    for step in range(rules.max_iter or _MOST_PROGRAMS):
-        move(beams)
-        answer, outcome.iterations = twin.run(built, outcome), step + 1
-        if answer is None:
-            return
-        beams = form.filled(answer.point["factor"])
-        value = float(sum_rate(form, beams)[0])
-        if (gain := value - outcome.answer.value) > 0:
-            outcome.answer = Answer({"factor": beams}, {}, value)
-        if not gain > (rules.atol + rules.rtol * value) / 10:
-            outcome.status, outcome.stop = "local optimum", Stop.PUBLISHED_RULE
-            return
-        if rules.seconds_left <= 0:
-            outcome.stop = Stop.TIME_LIMIT
-            return
-    outcome.stop = Stop.MAX_ITER
+    def judged(point: Arrays) -> Answer:
+        beams = form.filled(point["factor"])
+        return Answer({"factor": beams}, {}, sum_rate(form, beams).item())
+
+    built, move = _build(problem, form, twin.precondition)
+    outcome.answer = judged({"factor": matched(form)})
+    climb(built, lambda point: move(point["factor"]), judged, twin, rules, outcome)

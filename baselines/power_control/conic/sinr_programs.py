@@ -64,14 +64,14 @@ def _row_multipliers(
 def _linear(form: SinrForm, budgets: dict[str, Array], precondition: bool) -> Model:
     """Minimise `sum x` subject to `x >= targets * (F x + v)` and the budgets."""
     cross, noise, targets = form.coupling.cross[0], form.coupling.noise[0], form.demands[0]
-    unit = (
-        form.coupling.heard(form.demands * noise)[0] * targets
-        if precondition
-        else np.ones(len(noise))
-    )
+    floors = form.floors[0]
+    guess = form.coupling.heard(np.maximum(form.demands * noise, floors))[0] * targets
+    unit = np.maximum(guess, floors) if precondition else np.ones(len(noise))
     x, size = cp.Variable(len(noise), "x", nonneg=True), unit.max()
     need = (targets / unit)[:, None] * cross * unit @ x + targets * noise / unit
     constraints = {"targets": x >= need}
+    if floors.any():
+        constraints["min_power"] = x >= floors / unit
     constraints |= {name: form.rows[0, rows] * unit @ x <= 1 for name, rows in budgets.items()}
 
     def read() -> Answer:

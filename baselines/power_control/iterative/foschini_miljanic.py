@@ -22,15 +22,20 @@ def steps(form: SinrForm) -> Steps:
     powers = uplink = np.zeros(form.demands.shape)
     while True:
         coupling, targets = form.coupling, form.demands
-        powers = targets * coupling.heard(powers)
-        uplink = targets * (1 + (uplink[:, None] @ coupling.cross)[:, 0])
+        powers = np.maximum(targets * coupling.heard(powers), form.floors)
+        uplink = (powers > form.floors) * targets * (1 + (uplink[:, None] @ coupling.cross)[:, 0])
         # Scaled alike, the powers meet the targets once each would do so without noise.
         spare = powers - targets * (coupling.heard(powers) - coupling.noise)
         point = powers * ratio(targets * coupling.noise, spare, np.inf).max(axis=1, keepdims=True)
+        point = np.maximum(point, powers)
         value = np.where(form.loads(point).max(axis=1, initial=0) <= 1, point.sum(axis=1), np.inf)
         # Powers that are below the least ones and break a budget show that there is no answer.
         over = (form.loads(powers).max(axis=1, initial=0) > 1) | (powers.max(axis=1) > 1e200)
-        bound = np.where(over, np.inf, np.vecdot(uplink, coupling.noise))
+        # Under floors, only the rising powers themselves are sure to stay below the optimum.
+        bound = np.where(
+            form.floors.any(axis=1), powers.sum(axis=1), np.vecdot(uplink, coupling.noise)
+        )
+        bound = np.where(over, np.inf, bound)
         dual = {
             "uplink": uplink,
             "rows": np.zeros(form.rows.shape[:2]),

@@ -32,9 +32,8 @@ class WholeOrGroups:
     def __init__(self, bounder: Explorer, rules: StopRules) -> None:
         self.bounder, self._rules, self._whole = bounder, rules, Forest(bounder, rules)
         size = bounder.links.size
-        self._credit = np.full(
-            len(bounder.value), -_HEAD_START / size if size > _SMALL else -np.inf
-        )
+        self._first_credit = -_HEAD_START / size if size > _SMALL else -np.inf
+        self._credit = np.full(len(bounder.value), self._first_credit)
         """How many boxes each network's groups are owed."""
         self._groups: dict[int, _Groups] = {}
 
@@ -78,6 +77,12 @@ class WholeOrGroups:
             if groups is not None and groups.upper <= rivals[network]:
                 trees[place] = groups.partition()
         return trees
+
+    def replant(self, networks: Array) -> None:
+        """Begin these networks again, since their objective has changed."""
+        self.uproot(networks)
+        self._whole.plant(networks)
+        self._credit[networks] = self._first_credit
 
 
 class _Groups:
@@ -149,6 +154,7 @@ def _coupling(links: Links) -> Array:
     weights, signal = links.weights[:, None], links.signal[:, None]
     alone, beside = weights * np.log1p(signal), weights * np.log1p(signal / (1 + links.cross))
     loss = alone + alone.T - np.maximum(beside + beside.T, np.maximum(alone, alone.T))
+    np.fill_diagonal(loss, 0)
     result: Array = (np.maximum(loss, 0) / (loss.max() or 1)) ** 2
     return result
 

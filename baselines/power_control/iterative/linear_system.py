@@ -14,13 +14,15 @@ def solve(problem: TargetSinr, rules: StopRules) -> Proposal:
     return solve_parts(problem, rules, lambda form: _solve(form, rules))
 
 
-def _solve(form: SinrForm, rules: StopRules) -> Proposal:
+def _solve(whole: SinrForm, rules: StopRules) -> Proposal:
+    form = whole.holding(held := whole.held())
     coupling, targets = form.coupling, form.demands
     rough = coupling.least_powers(targets, targets * coupling.noise)
     crowded = np.isnan(rough[:, 0])
     powers = coupling.least_powers(targets * form.margin, np.where(crowded[:, None], 1, rough))
+    powers = np.where(held & ~crowded[:, None], whole.floors, np.maximum(powers, whole.floors))
     dual = form.cheapest(rough)
-    over = form.loads(powers).max(axis=1, initial=0) > 1
+    over = form.loads(powers).max(axis=1, initial=0) > 1 + 4e-16 * held.any(axis=1)
     if over.any():
         put(
             dual,
@@ -30,6 +32,7 @@ def _solve(form: SinrForm, rules: StopRules) -> Proposal:
         )
     if crowded.any():
         dual["uplink"][crowded], dual["objective"][crowded] = _ray(form[crowded]), 0
+    dual["uplink"][held] = 0
     return exact({"powers": powers}, dual, np.where(over | crowded, np.inf, powers.sum(1)), rules)
 
 

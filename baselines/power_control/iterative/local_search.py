@@ -48,14 +48,19 @@ class Explorer(PowerBounder):
 
     def polish(self, trees: Array) -> None:
         """Move the best points of these trees to local maxima."""
-        if not len(self.links.rows):
-            self.offer(trees, _ascend(self.links.at(trees), self.best[:, trees]))
-        elif self.links.size <= 100:
-            for tree in trees[:, None]:
-                point = _ascend_within_rows(self.links[tree[0]], self.best[:, tree[0]])
-                self.offer(tree, point[:, None])
-                if self._rules.seconds_left <= 0:
-                    break
+        self.offer(trees, ascend(self.links.at(trees), self.best[:, trees], self._rules))
+
+
+def ascend(links: LinkStack, powers: Array, rules: StopRules) -> Array:
+    """Local maxima near feasible powers. Under rows, as many as time allows."""
+    if not len(links.rows):
+        return _ascend_in_box(links, powers)
+    powers = powers.copy()
+    for column in range(powers.shape[1] if links.size <= 100 else 0):
+        powers[:, column] = _ascend_within_rows(links[column], powers[:, column])
+        if rules.seconds_left <= 0:
+            break
+    return powers
 
 
 def _scatter(best: Array, rng: np.random.Generator) -> Array:
@@ -92,7 +97,7 @@ def greedy(links: LinkStack) -> Array:
     return np.take_along_axis(points, links.value(points).argmax(axis=0)[None, None], axis=0)[0]
 
 
-def _ascend(links: LinkStack, powers: Array) -> Array:
+def _ascend_in_box(links: LinkStack, powers: Array) -> Array:
     """Local maxima in the unit box, by Newton's method with Marquardt's damping."""
     powers, values, eye = powers.copy(), links.value(powers), np.eye(links.size)
     due, damping = np.arange(len(values)), np.full(len(values), 1e-3)

@@ -16,6 +16,8 @@ def objection(problem: Interference) -> str | None:
         or problem.limit_bounds is not None
     ):
         return "it takes two links on one tone, without limits"
+    if problem.self_interference.any():
+        return "under self-interference, the best powers need not be on or off"
     return None
 
 

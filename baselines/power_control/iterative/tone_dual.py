@@ -211,7 +211,10 @@ def _take_turns(network: Network, shares: Array, rules: StopRules) -> Array:
 
 def _turn(network: Network, shares: Array, link: int) -> Array:
     harm, heard = network.harm(shares)
-    floors = ratio(heard[:, link], network.signal[:, link], np.inf)
+    # Self-interference counts with the signal in the link's total, and as harm in its interference.
+    own, signal, before = network.cross[:, link, link], network.signal[:, link], shares[:, link]
+    harm[:, link] += network.weights[0, link] * own / (heard[:, link] + signal * before)
+    floors = np.where(signal > 0, ratio(heard[:, link] - own * before, signal + own), np.inf)
     room = ratio(1 - network.rows @ shares.sum(axis=0), network.rows[:, link], np.inf).min()
     budget = max(shares[:, link].sum() + room, 0)
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from baselines.channels import Cellular, DeviceToDevice, Rayleigh
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Problem
 from certify._experiments.bench.timing import Section
-from certify._families.power_control.benchmarks import network
+from certify._families.power_control.benchmarks import cell_free_uplink, efficiency, network
 from certify._files.reading import explained
 from certify._operations.solve import Request, solve_quietly
 
@@ -106,3 +106,39 @@ def measure(
         "bound_above_percent": float(100 * (upper.max() - 1)),
         "value_below_percent": float(100 * (1 - value.min())),
     }
+
+
+def further_problems(quick: bool) -> Section:
+    """The energy efficiency of Rayleigh links, and the sum rate of cell-free uplinks."""
+    links, count, seconds = (6, 2, 1) if quick else (20, 10, 10)
+    problems: dict[str, list[Problem]] = {
+        f"efficiency, {links} links, costs of {costs}": [
+            efficiency(gains, costs) for gains in _faded(links, count)
+        ]
+        for costs in (1, 15)
+    }
+    for users, seeds in ((links, count), (2 * links, count // 2)):
+        problems[f"uplink, {users} users"] = [cell_free_uplink(users, s) for s in range(seeds)]
+
+    def run(problem: Problem) -> tuple[float, ...]:
+        start = time.perf_counter()
+        found = solve_quietly(problem, "auto", Request(_RTOL, time_limit=seconds), {})
+        return found.ok, found.iterations, time.perf_counter() - start, found.upper / found.lower
+
+    rows = []
+    for name, instances in problems.items():
+        certified, boxes, took, ratios = np.array([*map(run, instances)]).T
+        rows.append(
+            {
+                "problem": name,
+                "networks": len(instances),
+                "certified": int(certified.sum()),
+                "median_boxes": float(np.median(boxes)),
+                "median_seconds": float(np.median(took)),
+                "most_seconds": float(took.max()),
+                "least_gap_percent": float(100 * (ratios.min() - 1)),
+                "worst_gap_percent": float(100 * (ratios.max() - 1)),
+            }
+        )
+    note = f"At rtol={_RTOL:g} and with {seconds} s for each, replay included."
+    return Section("Energy efficiency and self-interference", rows, [note])

@@ -47,6 +47,7 @@ SECTIONS: dict[str, Callable[[bool], Section]] = {
     "sweep": goals.parallel,
     "scip": power_control.against_scip,
     "networks": networks.reach,
+    "efficiency": networks.further_problems,
     "cells": networks.nineteen_cells,
 }
 PANELS = {"scaling": 2, "profile": 1}

@@ -4,15 +4,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.channels import rayleigh
+from baselines.channels import CellFree, rayleigh
 from baselines.problems.base import Array, Problem
-from baselines.problems.interference import Interference
+from baselines.problems.interference import EnergyEfficiency, Interference
 from baselines.problems.sinr import MaxMinSinr
 
 
 def network(gains: Array, noise: float = 0.01) -> Interference:
     """By default at the 20 dB of the published benchmark."""
     return Interference(gains, noise=noise, max_power=1)
+
+
+def efficiency(gains: Array, costs: float) -> EnergyEfficiency:
+    """At 20 dB, with circuits that consume as much as one link's budget."""
+    return EnergyEfficiency(gains, noise=0.01, max_power=1, circuit_power=1, costs=costs)
+
+
+def cell_free_uplink(users: int, seed: int) -> Interference:
+    """`CellFree`, where all access points combine by maximum ratio, and users send 0.1 W.
+
+    The SINRs are the use-and-then-forget bound for an orthogonal pilot of each user.
+    """
+    model = CellFree(users=users)
+    gains = 10 ** ((20 - model.noise_dbm - model._losses(np.random.default_rng(seed))) / 10)
+    estimates = users * gains**2 / (1 + users * gains)
+    total = estimates.sum(axis=1)
+    heard = estimates @ gains.T / total[:, None]
+    coherent = np.where(np.eye(users), model.antennas * total, heard)
+    return Interference(coherent, noise=1, max_power=1, self_interference=np.diag(heard))
 
 
 def fair(fading: Array) -> MaxMinSinr:

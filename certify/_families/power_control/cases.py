@@ -47,6 +47,37 @@ def interference_extras(draw: Draw) -> Iterator[Recipe]:
     for name, strength in {"one_leaks": [[0.01, 1]], "one_suffers": [[0.01], [1]]}.items():
         leak = (0.5 + np.abs(draw(2, 2, 2, 2)) ** 2) * strength * (1 - np.eye(2))[..., None, None]
         yield "intercarrier", name, _network(draw, 2, 0.05, 2) | toned | {"intercarrier": leak}
+    own = {"self_interference": [0.01, 2, 0.3]}
+    yield "self-interference", "three_links", _network(draw, 3, 0.1) | own
+    each_tone = {"self_interference": [[0.01, 2], [3, 0.02]]}
+    yield "self-interference", "tones", _network(draw, 2, 0.05, 2) | toned | each_tone
+
+
+def efficiency(draw: Draw) -> Iterator[Recipe]:
+    def case(kind: str, name: str, links: int, coupling: float, **rest: Any) -> Recipe:
+        return kind, name, _network(draw, links, coupling) | {"circuit_power": 0.3} | rest
+
+    yield case("ordinary", "one_link", 1, 0)
+    yield case("ordinary", "three_links", 3, 0.1, costs=2.5)
+    yield case("strong-coupling", "five_links", 5, 1)
+    yield case("weak-coupling", "four_links", 4, 0.01, weights=[1, 2, 0.5, 1.5])
+    yield case("low-snr", "four_links", 4, 1, noise=1e3)
+    yield case("high-snr", "three_links", 3, 0.01, noise=1e-7)
+    kind, name, watts = case("physical-units", "watts", 4, 0.03, noise=1e-13, max_power=0.2)
+    yield kind, name, watts | {"gains": 1e-10 * watts["gains"], "costs": 4}
+    yield case("uneven", "budgets", 3, 0.03, max_power=[1, 1e-3, 100])
+    yield case("uneven", "costs", 3, 0.03, costs=[1, 10, 0.2])
+    yield case("zeros", "zero_budget", 3, 0.1, max_power=[1, 0, 1])
+    yield case("zeros", "zero_cost", 3, 0.03, costs=[1, 0, 2])
+    yield case("unequal-noise", "three_links", 3, 0.03, noise=[0.3, 1e-3, 0.02])
+
+
+def efficiency_extras(draw: Draw) -> Iterator[Recipe]:
+    idle = {"circuit_power": 3}
+    limits = [[1, 2, 0.5], [2, 0, 1], [0, 1, 3]], [0.5, 0.2, 0.3]
+    yield "limits", "three_rows", _network(draw, 3, 0.03) | idle | {"limits": limits}
+    own = {"self_interference": [0.01, 2, 0.3]}
+    yield "self-interference", "three_links", _network(draw, 3, 0.03) | idle | own
 
 
 def _network(draw: Draw, links: int, coupling: float, *tones: int) -> dict[str, Any]:

@@ -82,3 +82,4 @@ def extras(draw: Draw, targets: bool) -> Iterator[Recipe]:
         "limit",
         _arguments(gains, True, limits=(rows * [[1e-3], [1]], rows @ least * [1e3, 0.9])),
     )
+    yield "min-power", "uneven", _arguments(gains, True, min_power=least * [0.1, 3, 1.2])

@@ -42,7 +42,8 @@ class PowersFamily(ChannelFamily):
     options = SHARED | {
         "max_power": InterferenceFamily.options["max_power"],
         "targets": TARGETS,
-        "self_interference": Option("The gain with which each link disturbs itself."),
+        "self_interference": InterferenceFamily.options["self_interference"],
+        "min_power": Option("The least that each link may send."),
     }
     mistakes = (transposed, *MISREAD_ARGUMENTS)
     spenders, sweep_budget = InterferenceFamily.spenders, InterferenceFamily.sweep_budget
@@ -102,7 +103,7 @@ class PowersFamily(ChannelFamily):
                 found.append((part.instances, part.silence()[1]))
                 continue
             powers = point["powers"][np.ix_(part.instances, part.links)]
-            lone = part.form.demands * part.form.coupling.noise
+            lone = np.maximum(part.form.demands * part.form.coupling.noise, part.form.floors)
             powers = np.where((powers > 0).all(axis=1, keepdims=True), powers, lone)
             if flat._targets:
                 dual = part.form.cheapest(powers)
@@ -140,7 +141,9 @@ class PowersFamily(ChannelFamily):
         scale, unused = np.vecdot(cost, powers), np.abs(bounds - np.vecdot(rows, powers[:, None]))
         return {
             "dual_feasibility": np.maximum(ratio(worth, cost).max(axis=1) - 1, 0),
-            "stationarity": ratio(np.vecdot(np.abs(worth - cost), powers), scale),
+            "stationarity": ratio(
+                np.vecdot(np.abs(worth - cost), np.abs(powers - flat.min_power)), scale
+            ),
             "complementary_slackness": ratio(
                 missed.sum(axis=1) + np.vecdot(multipliers, unused), scale
             ),

@@ -1,6 +1,6 @@
 """Power-control answers: a power for each link, and with tones for each tone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +11,11 @@ from baselines.power_control.partitions import stump
 from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array, Arrays, count
 from baselines.problems.errors import InputError
-from baselines.problems.interference import Interference
+from baselines.problems.interference import Interference, LinkRates
 from baselines.problems.partition import BoxTree, Partition
 from baselines.solving.linalg import ratio
 from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
-from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
+from certify._families.mistakes import MISREAD_ARGUMENTS, Mistake, transposed
 from certify._families.options import SHARED
 from certify._families.power_control import cases
 from certify._results.display import unflatten
@@ -30,21 +30,22 @@ class InterferenceCertificate(RatesCertificate):
 
     def _rates(self) -> Enclosure:
         flat = self._evidence.problem
-        assert isinstance(flat, Interference)
+        assert isinstance(flat, LinkRates)
         return Enclosure(*np.sum(interference.rates(flat, self._evidence.point), axis=2))
 
 
 class InterferenceFamily(ChannelFamily):
-    problem = Interference
+    problem: type[LinkRates] = Interference
     proof = "certify._proofs.power_control"
     axes = ("receiver", "rx"), ("transmitter", "tx")
     answer_axes = (("link", "user", "transmitter", "tx"),)
     options = SHARED | {
         "max_power": Option("Each interfering link's budget."),
+        "self_interference": Option("The gain with which each link disturbs itself."),
         "snr_gap": Option("The gap to capacity of interfering links."),
         "intercarrier": Option("A file of gains between tones.", vector=False),
     }
-    mistakes = (transposed, *MISREAD_ARGUMENTS)
+    mistakes: Sequence[Mistake] = (transposed, *MISREAD_ARGUMENTS)
     quick_search = 30_000
     spenders: ClassVar = {"max_power": -1}
     sweep_budget = "max_power"
@@ -60,7 +61,7 @@ class InterferenceFamily(ChannelFamily):
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.interference_extras(draw)
 
-    def spending(self, flat: Interference, point: Arrays) -> Arrays:
+    def spending(self, flat: LinkRates, point: Arrays) -> Arrays:
         spent, matrix = point["powers"].sum(axis=1), flat.limit_matrix
         limits = {} if matrix is None else {"limits": np.vecdot(matrix, spent[:, None])}
         return {"max_power": spent} | limits
@@ -75,18 +76,18 @@ class InterferenceFamily(ChannelFamily):
             )
         }
 
-    def dual_shapes(self, problem: Interference) -> dict[str, Shape]:
+    def dual_shapes(self, problem: LinkRates) -> dict[str, Shape]:
         return {"partition": ()}
 
-    def x_shape(self, problem: Interference) -> tuple[int, ...]:
+    def x_shape(self, problem: LinkRates) -> tuple[int, ...]:
         return problem.gains.shape[len(problem.batch_shape) : -1]
 
-    def candidate(self, problem: Interference, x: Any) -> Arrays:
+    def candidate(self, problem: LinkRates, x: Any) -> Arrays:
         return {
             "powers": problem._toned(flat_array(problem, "x", x, self.x_shape(problem), real=True))
         }
 
-    def present(self, problem: Interference, point: Arrays) -> Any:
+    def present(self, problem: LinkRates, point: Arrays) -> Any:
         return unflatten(point["powers"].reshape(-1, *self.x_shape(problem)), problem.batch_shape)
 
     def read_dual(self, problem: Any, dual: Any) -> Arrays:
@@ -100,31 +101,31 @@ class InterferenceFamily(ChannelFamily):
             )
         return {"partition": trees}
 
-    def guess_dual(self, flat: Interference, point: Arrays) -> Arrays:
+    def guess_dual(self, flat: LinkRates, point: Arrays) -> Arrays:
         """The whole box as one leaf. That is a bound, but seldom a tight one."""
         networks = Network.of(flat)
         shares = ratio(point["powers"], networks.caps[:, None])
         first = networks[0]  # a stump depends only on the network's shape
         return {"partition": np.fromiter((stump(first, own) for own in shares), object)}
 
-    def kkt(self, flat: Interference, point: Arrays, dual: Arrays) -> Arrays:
-        networks = Network.of(flat)
-        shares = ratio(point["powers"], networks.caps[:, None])
-        residuals = np.array([_local_residuals(networks[i], own) for i, own in enumerate(shares)])
-        return dict(
-            zip(
-                ("dual_feasibility", "stationarity", "complementary_slackness"),
-                residuals.T,
-                strict=True,
-            )
-        )
+    def kkt(self, flat: LinkRates, point: Arrays, dual: Arrays) -> Arrays:
+        return local_residuals(flat, point, np.zeros(flat.weights.shape))
 
 
-def _local_residuals(network: Network, shares: Array) -> tuple[float, float, float]:
+def local_residuals(flat: LinkRates, point: Arrays, price: Array) -> Arrays:
+    """The KKT residuals of the weighted sum rate, less this price for each link's power."""
+    networks = Network.of(flat)
+    shares, price = ratio(point["powers"], networks.caps[:, None]), price * networks.caps
+    residuals = [_local_residuals(networks[i], own, price[i]) for i, own in enumerate(shares)]
+    names = "dual_feasibility", "stationarity", "complementary_slackness"
+    return dict(zip(names, np.transpose(residuals), strict=True))
+
+
+def _local_residuals(network: Network, shares: Array, price: Array) -> tuple[float, float, float]:
     """With the multipliers that fit the point best, as shares of its value."""
     tones, links = shares.shape
     harm, heard = network.harm(shares)
-    gradient = network.weights * network.signal / (heard + network.signal * shares) - harm
+    gradient = network.weights * network.signal / (heard + network.signal * shares) - harm - price
     rows = network.rows if tones > 1 else np.vstack([np.eye(links), network.rows])
     slack = np.abs(1 - rows @ shares.sum(axis=0))
     system = np.vstack([(shares[..., None] * rows.T).reshape(-1, len(rows)), np.diag(slack)])

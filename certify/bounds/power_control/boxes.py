@@ -87,7 +87,7 @@ class Arithmetic:
 
     With `I` a link's interference plus noise and `T = I + s p`, the objective's slope in `p_j` is
     `w_j s_j / T_j - harm_j`, where `harm_j = price_j + sum_l cross[l, j] w_l (1/I_l - 1/T_l)`. Each
-    bracket rises with `s p` and falls with `I`.
+    bracket rises with `s p` and falls with `I`. The sum includes `l = j`, for self-interference.
     """
 
     def __init__(self, links: Links) -> None:

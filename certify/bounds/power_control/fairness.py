@@ -116,37 +116,67 @@ class Targets(_Powers):
     def screen(self, problem: SinrPowers, candidate: Arrays) -> tuple[Arrays, Violations]:
         point, violations = super().screen(problem, candidate)
         misses = reception(problem, point).misses(problem._demands(), problem.noise.shape[1])
+        if (floors := problem.min_power).any():
+            short = 1 - point["powers"] / floors - rounding(problem)
+            violations["min_power"] = np.where(floors > 0, short, 0)
         return point, {"targets": misses} | violations
 
     def repair(self, problem: SinrPowers, point: Arrays) -> list[Arrays]:
         """The point if it is feasible, or else the least powers that meet the targets."""
-        powers, targets = np.maximum(point["powers"], 0), problem._demands()
+        powers = np.maximum(point["powers"], problem.min_power)
         if not (good := self._feasible(problem, powers)).all():
-            direct, cross = couplings(problem)
-            own = direct - targets * problem.self_interference * (1 + 8 * rounding(problem))
-            coupling = np.where(np.eye(own.shape[1]), own[:, None], cross) * powers[:, None]
-            exact = powers * exact_scales(coupling, problem.noise, targets, 4 * rounding(problem))
+            exact = self._least_powers(problem, powers)
             exact[~self._feasible(problem, exact)] = np.nan
             powers = np.where(good[:, None], powers, exact)
         return [{"powers": powers}]
 
+    def _least_powers(self, problem: SinrPowers, near: Array) -> Array:
+        """Only a proposal. The links that now need no more than their floor are held to it."""
+        (direct, cross), targets, floors = couplings(problem), problem._demands(), problem.min_power
+        need = targets * (problem.noise + np.vecdot(cross, near[:, None]))
+        held = (floors > 0) & (need <= direct * floors)
+        own = direct - targets * problem.self_interference * (1 + 8 * rounding(problem))
+        coupling = np.where(np.eye(own.shape[1]), own[:, None], cross) * near[:, None]
+        noise = problem.noise + np.vecdot(cross, (floors * held)[:, None])
+        scales = exact_scales(coupling, noise, targets * ~held, 4 * rounding(problem))
+        return np.maximum(near * scales, floors)
+
     def _feasible(self, problem: SinrPowers, powers: Array) -> Array:
         met = reception(problem, {"powers": powers}).over(problem._demands()).low >= 1
-        fits = [load * (1 + rounding(problem)) <= 1 for load in _loads(problem, powers).values()]
-        return np.asarray(np.hstack([met, powers >= 0, *fits]).all(axis=1))
+        fits = [powers >= problem.min_power]
+        if problem.max_power is not None:
+            fits.append(powers <= problem.max_power)
+        if problem.limit_bounds is not None:
+            fits.append(_loads(problem, powers)["limits"] * (1 + rounding(problem)) <= 1)
+        return np.asarray(np.hstack([met, *fits]).all(axis=1))
 
     def objective(self, problem: TargetSinr, point: Arrays) -> Enclosure:
         value = add(point["powers"])
         return Enclosure(value * (1 - rounding(problem)), value, value * (1 + rounding(problem)))
 
     def bound(self, problem: TargetSinr, dual: Arrays) -> Array:
-        """The uplink is feasible if `signal <= price + heard`, and is scaled until it just is."""
+        """The uplink is feasible if `signal <= price + heard`, and is scaled until it just is.
+
+        What is left of a link's price is then the multiplier of its `min_power`.
+        """
         (signal, heard, worth), objective = self.uplink(problem, dual), moderate(dual["objective"])
         price, cost = _prices(problem, dual)
         price = (price + objective[:, None]) * (1 - 4 * EPS)
-        scale = np.where(signal > heard, price / (signal - heard), HUGE).min(axis=1)
-        worth = np.maximum(worth * np.minimum(scale, HUGE) * (1 - 4 * EPS) - UNDERFLOW, 0)
-        return least_power(worth * (scale > 1e-300), cost, objective)
+        need = signal - heard
+        scale = np.minimum(np.where(need > 0, price / need, HUGE).min(axis=1), HUGE)
+        scale = np.where(scale > 1e-300, scale, 0)
+        worth = np.maximum(worth * scale * (1 - 4 * EPS) - UNDERFLOW, 0)
+        if problem.min_power.any():
+            left = price - scale[:, None] * need * (1 + 4 * EPS * np.sign(need))
+            # A silent uplink leaves the floors all of the price, which may prove more.
+            worth = np.maximum(worth + _floors_worth(problem, left), _floors_worth(problem, price))
+        return least_power(worth, cost, objective)
+
+
+def _floors_worth(problem: TargetSinr, multipliers: Array) -> Array:
+    """At most the sum of each `min_power` times its multiplier."""
+    terms = np.minimum(problem.min_power * np.clip(multipliers, 0, HUGE), HUGE)
+    return np.maximum(terms.sum(axis=1) * (1 - rounding(problem)) - UNDERFLOW, 0)
 
 
 def silenced(problem: FairPowers) -> Array:

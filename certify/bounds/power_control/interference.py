@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
-from baselines.problems.interference import Interference
+from baselines.problems.interference import LinkRates
 from baselines.problems.partition import BoxTree, Partition
 from certify.bounds.partitions import join, whole_numbers
 from certify.bounds.power_control.boxes import Arithmetic, Links
@@ -21,12 +21,12 @@ Lift = Callable[[Array], Array]
 """Turns the problem's doubles into the numbers to compute with."""
 
 
-def margin(problem: Interference) -> float:
+def margin(problem: LinkRates) -> float:
     """The relative error of a sum over the links and tones."""
     return slack(problem.gains.shape[-1], problem.tones or 1)
 
 
-def budget_loads(problem: Interference, powers: Array) -> Arrays:
+def budget_loads(problem: LinkRates, powers: Array) -> Arrays:
     """The fraction of each budget that is used. A zero budget that is used is infinitely loaded."""
     spent = powers.sum(axis=1)
     loads = {"max_power": np.where(spent > 0, spent / problem.max_power, 0)}
@@ -37,7 +37,7 @@ def budget_loads(problem: Interference, powers: Array) -> Arrays:
     return loads
 
 
-def caps(problem: Interference) -> Array:
+def caps(problem: LinkRates) -> Array:
     """`max_power`, or zero for a link that a limit of zero forbids."""
     if problem.limit_matrix is None or problem.limit_bounds is None:
         return problem.max_power
@@ -45,14 +45,14 @@ def caps(problem: Interference) -> Array:
     return np.where(forbidden, 0, problem.max_power)
 
 
-def power_scale(problem: Interference) -> Array:
+def power_scale(problem: LinkRates) -> Array:
     """What a link's negative power is measured against: its budget, or the largest if none."""
     cap = problem.max_power
     result: Array = np.maximum(np.where(cap > 0, cap, cap.max(axis=1, keepdims=True)), 1e-100)
     return result
 
 
-def screen(problem: Interference, candidate: Arrays) -> tuple[Arrays, Arrays]:
+def screen(problem: LinkRates, candidate: Arrays) -> tuple[Arrays, Arrays]:
     """The point behind finite powers, and its violations."""
     powers = np.maximum(candidate["powers"], 0)
     violations = {
@@ -62,7 +62,7 @@ def screen(problem: Interference, candidate: Arrays) -> tuple[Arrays, Arrays]:
     return {"powers": powers}, violations | {"nonnegative": negative}
 
 
-def repair(problem: Interference, point: Arrays) -> list[Arrays]:
+def repair(problem: LinkRates, point: Arrays) -> list[Arrays]:
     """Scale each link into its own budget, then all alike into the limits."""
     powers = np.maximum(point["powers"], 0) * (caps(problem) > 0)[:, None]
     if problem.tones is None:
@@ -76,10 +76,10 @@ def repair(problem: Interference, point: Arrays) -> list[Arrays]:
     return [{"powers": powers}]
 
 
-def rates(problem: Interference, point: Arrays) -> Enclosure:
+def rates(problem: LinkRates, point: Arrays) -> Enclosure:
     """Each link's rate on each tone."""
     gains, powers = problem._toned(problem.gains), point["powers"]
-    cross = gains * (1 - np.eye(gains.shape[3]))
+    cross = problem._toned(problem._cross_gains())
     heard = problem._toned(problem.noise) + np.vecdot(cross, powers[:, :, None])
     if problem.intercarrier is not None:
         heard = heard + np.einsum("btslj,bsj->btl", problem.intercarrier, powers)
@@ -88,31 +88,47 @@ def rates(problem: Interference, point: Arrays) -> Enclosure:
     return Enclosure(value * (1 - error), value, value * (1 + error))
 
 
-def objective(problem: Interference, point: Arrays) -> Enclosure:
+def objective(problem: LinkRates, point: Arrays) -> Enclosure:
     """The weighted sum rate in nats."""
     return total(rates(problem, point), problem.weights[:, None])
 
 
-def bound(problem: Interference, dual: Arrays) -> Array:
+class Objective(NamedTuple):
+    """`weights . rates - price . powers`. Both arrays have the shape (instances, links)."""
+
+    weights: Array
+    price: Array
+
+    @classmethod
+    def sum_rate(cls, problem: LinkRates, lift: Lift) -> "Objective":
+        """The weighted sum rate itself."""
+        return cls(lift(problem.weights), lift(np.zeros(problem.weights.shape)))
+
+
+def bound(problem: LinkRates, dual: Arrays) -> Array:
+    """An upper bound on the weighted sum rate."""
+    return partition_bound(problem, Objective.sum_rate(problem, np.asarray), dual["partition"])
+
+
+def partition_bound(problem: LinkRates, objective: Objective, trees: Array) -> Array:
     """The largest bound on any leaf, or infinity if the partition does not hold up."""
-    trees = dual["partition"]
     upper, alone = np.full(len(trees), np.inf), np.ones(len(trees), bool)
     if joined := join(trees, few_nodes((problem.tones or 1) * problem.gains.shape[-1])):
         instances, forest, roots = joined
-        links = _whole(problem, instances, np.asarray)
+        links = _whole(problem, objective, instances, np.asarray)
         if well_formed(forest, roots, len(links.signal), len(links.rows)):
             bounds = replay(Arithmetic(links), forest, roots)
             upper[instances] = _sum_up(problem, bounds[None]) + _underflow(links)
             alone[instances] = False
     for i in np.flatnonzero(alone).tolist():
-        if (parts := subproblems(problem, i, trees[i], np.asarray)) is not None:
+        if (parts := subproblems(problem, objective, i, trees[i], np.asarray)) is not None:
             bounds = replay(Arithmetic(parts), trees[i], np.arange(parts.signal.shape[1]))
             terms = np.append(bounds, admissible(trees[i].prices))
             upper[i] = _sum_up(problem, terms) + _underflow(parts).sum()
     return upper
 
 
-def _sum_up(problem: Interference, terms: Array) -> Array:
+def _sum_up(problem: LinkRates, terms: Array) -> Array:
     """At least the sum over the first axis."""
     rounded_up = terms.sum(axis=0) + margin(problem) * np.abs(terms).sum(axis=0)
     return np.where(np.isfinite(terms).all(axis=0), rounded_up, np.inf)
@@ -128,7 +144,9 @@ def _underflow(links: Links) -> Array:
     return np.where(Arithmetic(links).live.any(axis=0), allowance, 0)
 
 
-def subproblems(problem: Interference, i: int, tree: Any, lift: Lift) -> Links | None:
+def subproblems(
+    problem: LinkRates, objective: Objective, i: int, tree: Any, lift: Lift
+) -> Links | None:
     """What each root of instance `i`'s partition bounds; None if the partition does not fit.
 
     The optimum is at most the sum of those bounds and of the partition's multipliers, `prices`.
@@ -137,8 +155,8 @@ def subproblems(problem: Interference, i: int, tree: Any, lift: Lift) -> Links |
         return None
     grouped = isinstance(tree, BoxTree) and np.size(tree.groups) > 0
     if np.size(tree.prices):
-        return None if grouped else _priced_tones(problem, i, tree, lift)
-    links = _whole(problem, np.array([i]), lift)
+        return None if grouped else _priced_tones(problem, objective, i, tree, lift)
+    links = _whole(problem, objective, np.array([i]), lift)
     if isinstance(tree, BoxTree) and grouped:
         return _groups(links, tree, lift)
     return links if well_formed(tree, np.arange(1), len(links.signal), len(links.rows)) else None
@@ -155,12 +173,16 @@ class _Normalised(NamedTuple):
     """(instances, rows, links). They bear on each link's sum over the tones, with bounds of 1."""
 
 
-def _normalised(problem: Interference, instances: Array, lift: Lift) -> _Normalised:
+def _normalised(problem: LinkRates, instances: Array, lift: Lift) -> _Normalised:
     gains, noise = (problem._toned(array)[instances] for array in (problem.gains, problem.noise))
     (count, tones, links), cap = noise.shape, lift(caps(problem)[instances])[:, None]
     snr_gap = lift(problem.snr_gap[instances])[:, None]
     signal = lift(np.diagonal(gains, 0, 2, 3)) * cap / snr_gap / lift(noise)
-    cross = lift(gains * (1 - np.eye(links))) * cap[:, None] / lift(noise)[..., None]
+    cross = (
+        lift(problem._toned(problem._cross_gains())[instances])
+        * cap[:, None]
+        / lift(noise)[..., None]
+    )
     rows = lift(np.tile(np.eye(links)[: links * (tones > 1)], (count, 1, 1)))
     if problem.limit_matrix is not None and problem.limit_bounds is not None:
         bounds = problem.limit_bounds[instances, :, None]
@@ -169,22 +191,23 @@ def _normalised(problem: Interference, instances: Array, lift: Lift) -> _Normali
     return _Normalised(signal, cross, rows)
 
 
-def _whole(problem: Interference, instances: Array, lift: Lift) -> Links:
+def _whole(problem: LinkRates, objective: Objective, instances: Array, lift: Lift) -> Links:
     """Each instance as one network, in which every tone of every link is a link of its own."""
     signal, cross, rows = _normalised(problem, instances, lift)
     count, tones, links = signal.shape
     joint, size = lift(np.zeros((count, tones, links, tones, links))), tones * links
+    cap = lift(caps(problem)[instances])
     if problem.intercarrier is not None:
-        cap = lift(caps(problem)[instances])[:, None, None, None]
         noise = lift(problem.noise[instances])[:, :, None, :, None]
-        joint += (lift(problem.intercarrier[instances]) * cap / noise).swapaxes(2, 3)
+        leak = lift(problem.intercarrier[instances]) * cap[:, None, None, None] / noise
+        joint += leak.swapaxes(2, 3)
     joint[:, np.arange(tones), :, np.arange(tones)] = cross.swapaxes(0, 1)
     return _stacked(
         signal.reshape(count, size),
         joint.reshape(count, size, size),
-        np.tile(lift(problem.weights[instances]), tones),
+        np.tile(objective.weights[instances], tones),
         np.tile(rows, tones),
-        lift(np.zeros((count, size))),
+        np.tile(objective.price[instances] * cap, tones),
     )
 
 
@@ -194,7 +217,7 @@ def _stacked(*arrays: Array) -> Links:
 
 
 def _priced_tones(
-    problem: Interference, i: int, tree: BoxTree | Partition, lift: Lift
+    problem: LinkRates, objective: Objective, i: int, tree: BoxTree | Partition, lift: Lift
 ) -> Links | None:
     """Lagrange: with multipliers on the budgets, each tone stands alone."""
     signal, cross, rows = (array[0] for array in _normalised(problem, np.array([i]), lift))
@@ -202,8 +225,8 @@ def _priced_tones(
     sound = np.shape(tree.prices) == (len(rows),) and problem.intercarrier is None
     if not (sound and well_formed(tree, np.arange(tones), links, 0)):
         return None
-    weights, price = lift(problem.weights[i]), lift(admissible(tree.prices)) @ rows
-    weights, price = np.tile(weights, (tones, 1)), np.tile(price, (tones, 1))
+    price = lift(admissible(tree.prices)) @ rows + objective.price[i] * lift(caps(problem)[i])
+    weights, price = np.tile(objective.weights[i], (tones, 1)), np.tile(price, (tones, 1))
     return _stacked(signal, cross, weights, cross[:, :0], price)
 
 

@@ -2,9 +2,10 @@
 
 Follow a ray from zero powers to the point `P` where it leaves the budgets. Take feasible powers
 `p` with a larger share for the second link. Then `p[0] <= P[0]`, or a multiple of `P` above 1
-would be feasible too. The first link's SIR rises with `p[0]` and falls with `p[1] / p[0]`, so its
-rate at `p` is at most that at `P`. The same holds with the links exchanged. So all rates between
-two rays lie below one corner: the first link's rate on the one ray, and the second's on the other.
+would be feasible too. The first link's SIR rises with `p[0]` and falls with `p[1] / p[0]`, also
+under self-interference, so its rate at `p` is at most that at `P`. The same holds with the links
+exchanged. So all rates between two rays lie below one corner: the first link's rate on the one ray,
+and the second's on the other.
 """
 
 import numpy as np
