@@ -4,6 +4,8 @@ An answer of None counts as not given. A wrong answer is reported without an exc
 the notebook runs on.
 """
 
+import contextlib
+import copy
 import functools
 import math
 import warnings
@@ -11,7 +13,6 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import trials
-from scipy.optimize import minimize_scalar
 
 import certify
 
@@ -68,7 +69,8 @@ def value(problem, answer):
 def formulation(problem, function, **reading):
     """Mark a function from a point to its objective and to whether it is feasible."""
     for where, x in trials.points(problem):
-        answer = _given(function(x))
+        answer = _call(function, x)
+        answer = answer.tolist() if isinstance(answer, np.ndarray) else answer
         if not (isinstance(answer, tuple | list) and len(answer) == 2 and np.size(answer[1]) == 1):
             raise _WrongError("Return two things: the objective, and one True or False.")
         truth = _check(problem, x, COMPUTED, hint=None, **reading)
@@ -86,14 +88,24 @@ def formulation(problem, function, **reading):
 def model(problem, program, x, *, same_value=True):
     """Solve a CVXPY program, and mark the expression `x`, or a list of them, as the answer.
 
-    With `same_value`, the program's optimal value must be the problem's too.
+    With `same_value`, the program's objective must be the problem's too. It may be negated and
+    optimised in the other direction, and the least power may be found as the least norm.
     """
     _solve(program)
-    found = [_solved(part) for part in x] if isinstance(x, list) else _solved(x)
+    found = _solved(x)
     certificate = _optimal("Your model's solution", problem, found, COMPUTED)
     if same_value:
+        least_power = isinstance(problem, certify.TargetBeams | certify.TargetSinr)
+        sign = _sign(program, cp.Minimize if least_power else cp.Maximize)
+        answer = sign * program.value
+        if least_power and math.isclose(answer**2, certificate.value, rel_tol=COMPUTED):
+            answer = answer**2
         subject = "The solution is right, but your model's value"
-        _compare(subject, program.value, certificate.value, COMPUTED)
+        _compare(subject, answer, certificate.value, COMPUTED)
+        try:
+            _require_right_elsewhere(problem, program, x, sign)
+        finally:
+            _run(program)  # The student may go on to look at the variables and the multipliers.
     return f"Your model's solution is {certificate.reason}."
 
 
@@ -102,7 +114,8 @@ def dual_model(problem, program, **multipliers):
     """Solve the dual as a CVXPY program, and mark its value and the named expressions."""
     _solve(program)
     best = trials.solution(problem)
-    _compare("Your dual's optimal value", program.value, best.value, COMPUTED)
+    answer = _sign(program, cp.Maximize) * program.value
+    _compare("Your dual's optimal value", answer, best.value, COMPUTED)
     return _kkt(problem, best.x, {name: _solved(part) for name, part in multipliers.items()})
 
 
@@ -116,7 +129,7 @@ def scaled_bound(problem, function):
     for spread, scale in ((0, 1.01), (0.1, 3), (0.3, 0.2)):
         y = scale * best.dual["uplink"] * rng.uniform(1 - spread, 1 + spread, best.x.shape)
         truth = y @ problem.noise / (rows.T @ y).max()
-        _compare(f"At y = {y.round(3)}, your bound", _given(function(y)), truth, COMPUTED)
+        _compare(f"At y = {y.round(3)}, your bound", _call(function, y), truth, COMPUTED)
     return "It is the bound of the best multiple at every trial."
 
 
@@ -124,13 +137,11 @@ def scaled_bound(problem, function):
 def bound(problem, function):
     """Mark a dual function against the bound that the oracle gets from the same multipliers."""
     best = trials.solution(problem)
-    for number, (where, arguments, dual) in enumerate(trials.duals(problem)):
-        answer = _number("Your bound", _given(function(*arguments)))
-        if number and isinstance(problem, certify.SingleUser):
-            answer = _least_over_scale(function, *arguments)
+    for where, arguments, dual in trials.duals(problem):
+        answer = _number("Your bound", _call(function, *arguments))
         remark = "It is below the optimum, so it cannot be an upper bound."
         remark = remark if answer < best.lower * (1 - COMPUTED) else ""
-        expected = _with_dual_alone(problem, best.x, dual).upper
+        expected = _dual_function(problem, best.x, dual)
         _compare(f"At {where}, your bound", answer, expected, COMPUTED, remark=remark)
     return "Your bound agrees with the oracle's at every trial, and is tight at the optimum."
 
@@ -138,19 +149,18 @@ def bound(problem, function):
 @_marker
 def box_bound(problem, function):
     """Mark a function of a box's two corners that should bound the objective over the box."""
-    points, values = trials.rated_powers(problem)
-    for point, truth in zip(points, values, strict=True):
-        subject = f"On the box that holds only {point.round(3)}, your bound"
-        _compare(subject, _given(function(point, point)), truth, COMPUTED)
-    for first, truth in zip(points, values, strict=True):
-        for second in points:
-            low, high = np.minimum(first, second), np.maximum(first, second)
-            answer = _number("Your bound", function(low, high))
-            if answer < truth * (1 - COMPUTED):
-                raise _WrongError(
-                    f"On the box from {low.round(3)} to {high.round(3)}, your bound is "
-                    f"{answer:.5g}, but the point {first.round(3)} in it reaches {truth:.5g}."
-                )
+    for low, high, inside, rate in trials.boxes(problem):
+        answer = _number("Your bound", _call(function, low, high))
+        if np.array_equal(low, high):
+            subject = f"On the box that holds only {low.round(3)}, your bound"
+            # At zero power the rate is zero, and a relative tolerance would allow no rounding.
+            if rate or abs(answer) > 1e-12:
+                _compare(subject, answer, rate, COMPUTED)
+        elif answer < rate * (1 - COMPUTED):
+            raise _WrongError(
+                f"On the box from {low.round(3)} to {high.round(3)}, your bound is "
+                f"{answer:.5g}, but the point {inside.round(3)} in it reaches {rate:.5g}."
+            )
     return "Your bound holds on every trial box, and is exact on a box that is a single point."
 
 
@@ -169,21 +179,39 @@ def point(problem, x):
 
 
 @_marker
-def iteration(function, *problems, rtol=COMPUTED, local=False):
-    """Mark a solver on each problem. With `local`, a point that meets the KKT conditions passes."""
-    verdicts = []
+def iteration(function, *problems, rtol=COMPUTED, local=False, easy=None):
+    """Mark a solver on each problem. With `local`, a point that meets the KKT conditions passes.
+
+    A wrong iteration can end at a KKT point too, for example by switching off all users but one.
+    `easy` is a last problem, on which the right local iteration reaches the global optimum.
+    """
+    problems, verdicts = problems if easy is None else (*problems, easy), []
     for number, problem in enumerate(problems, 1):
-        subject, x = f"On problem {number} of {len(problems)}, your point", function(problem)
+        where = f"On problem {number} of {len(problems)}"
+        try:
+            x = _given(function(problem))
+        except np.linalg.LinAlgError as error:
+            raise _WrongError(f"{where}, NumPy fails: {error}. Did a NaN arise earlier?") from None
         if local:
-            certificate = _check(problem, _given(x), rtol)
-            _require_feasible(subject, certificate)
-            _require_kkt(certificate)
+            certificate = _check(problem, x, rtol)
+            _require_feasible(f"{where}, your point", certificate)
+            _require_kkt(certificate, 10 * rtol, f"{where}, your point is no KKT point. ")
+            if problem is easy and not certificate.ok:
+                raise _WrongError(
+                    f"{where}, the iteration should reach the optimum, but yours ends at another "
+                    f"KKT point: {certificate.reason}. Compare your step with the derivation."
+                )
             verdicts.append(str(certificate.verdict))
         else:
-            _optimal(subject, problem, _given(x), rtol)
+            _optimal(f"{where}, your point", problem, x, rtol)
     if local:
         return f"The KKT conditions hold. The oracle's verdicts are: {', '.join(verdicts)}."
     return f"The oracle certifies your answer to each of the {len(problems)} problems."
+
+
+def _call(function, *arguments):
+    """A student's function gets copies, since it may change its arguments in place."""
+    return _given(function(*(copy.copy(argument) for argument in arguments)))
 
 
 def _given(answer):
@@ -231,15 +259,15 @@ def _optimal(subject, problem, x, rtol):
     return certificate
 
 
-def _require_kkt(certificate):
+def _require_kkt(certificate, limit=4 * ROUNDED, preface=""):
     """Residuals are of first order in an error, so they catch what a flat objective forgives."""
     failures = [
         f"{name.replace('_', ' ').capitalize()} fails by {residual:.2g}: {meaning}."
         for name, meaning in _CONDITIONS.items()
-        if not (residual := getattr(certificate.kkt, name)) <= 4 * ROUNDED
+        if not (residual := getattr(certificate.kkt, name)) <= limit
     ]
     if failures:
-        raise _WrongError(" ".join(failures))
+        raise _WrongError(preface + " ".join(failures))
 
 
 def _with_dual_alone(problem, x, multipliers):
@@ -257,7 +285,8 @@ def _with_dual_alone(problem, x, multipliers):
 
 
 def _kkt(problem, x, multipliers):
-    for name, part in multipliers.items():
+    for name, given in multipliers.items():
+        part = trials.as_array(given)
         if np.ndim(part) < 2 and not (np.real(part) >= -ROUNDED * np.abs(part).max()).all():
             raise _WrongError(f"No entry of `{name}` may be negative or NaN.")
     certificate = _with_dual_alone(problem, x, multipliers)
@@ -268,11 +297,49 @@ def _kkt(problem, x, multipliers):
     return f"The KKT conditions hold, and the multipliers give the bracket {bracket}."
 
 
-def _least_over_scale(function, multipliers):
-    """For one user, the oracle scales the multipliers by the best common factor."""
-    return minimize_scalar(
-        lambda factor: _number("Your bound", function(factor * multipliers)), bounds=(0.2, 5)
-    ).fun
+def _dual_function(problem, x, multipliers):
+    """The bound at exactly these multipliers.
+
+    For water-filling, the oracle would first improve them by a common factor. That would hide a
+    mistake that shows only when a subchannel gets no power.
+    """
+    if isinstance(problem, certify.ParallelChannels | certify.SingleUser):
+        return trials.water_filling_dual(problem, multipliers)
+    return _with_dual_alone(problem, x, multipliers).upper
+
+
+def _sign(program, direction):
+    return 1 if isinstance(program.objective, direction) else -1
+
+
+def _require_right_elsewhere(problem, program, x, sign):
+    """Hold `x` at other points, where a missing constraint or a wrong term may come to light.
+
+    A model may exclude such a point, for example by spending its budget with equality.
+    """
+    listed = isinstance(x, list | tuple)
+    parts = x if listed else [x]
+    if not all(isinstance(part, cp.Expression) and part.is_affine() for part in parts):
+        return
+    for where, fixed in trials.model_points(problem):
+        pairs = zip(parts, fixed if listed else [fixed], strict=True)
+        pins = [part == np.reshape(entries, part.shape) for part, entries in pairs]
+        held = cp.Problem(program.objective, program.constraints + pins)
+        with contextlib.suppress(cp.SolverError):
+            _run(held)
+        if held.status != cp.OPTIMAL:
+            continue
+        truth = _check(problem, fixed, COMPUTED, hint=None)
+        if truth.verdict == "infeasible":
+            raise _WrongError(f"The solution is right, but your model allows {where}.")
+        subject = f"The solution is right, but at {where}, your objective"
+        _compare(subject, sign * held.solution.opt_val, truth.value, COMPUTED)
+
+
+def _run(program):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the oracle decides
+        program.solve(cp.SCS, eps=1e-8, max_iters=5000)
 
 
 def _solve(program):
@@ -282,9 +349,7 @@ def _solve(program):
         part = "a constraint" if program.objective.is_dcp() else "the objective"
         raise _WrongError(f"CVXPY's rules cannot show that the model is convex: look at {part}.")
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the oracle decides
-            program.solve(cp.SCS, eps=1e-8, max_iters=5000)
+        _run(program)
     except cp.SolverError:
         raise _WrongError("The solver failed. Is the model bounded, and well scaled?") from None
     if program.status.startswith("unbounded"):
@@ -294,6 +359,8 @@ def _solve(program):
 
 
 def _solved(expression):
+    if isinstance(expression, list | tuple):
+        return [_solved(part) for part in expression]
     found = expression.value if isinstance(expression, cp.Expression) else expression
     if found is None:
         raise _WrongError("Your program does not use the variables that the cell defines.")
