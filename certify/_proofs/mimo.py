@@ -61,9 +61,15 @@ def _budget_rows(problem: Mimo, covariances: Covariances) -> tuple[list[Any], li
     """What is used of all the budgets but full limits, and those themselves."""
     budgets: Budgets = _side(problem).budgets(problem)
     if isinstance(problem, Downlink):
-        each = [sum(s[i, i].real for t in covariances for s in t) for i in range(budgets.size)]
+        entries = [[s[i, i].real for t in covariances for s in t] for i in range(budgets.size)]
     else:
-        each = [sum(s.trace().real for s in own) for own in zip(*covariances, strict=True)]
+        users = zip(*covariances, strict=True)
+        entries = [[s[i, i].real for s in own for i in range(s.nrows())] for own in users]
+    # Under a budget of zero, a negative entry must not cancel a positive one.
+    each = [
+        sum(own if reach > 0 else (entry.max(0) for entry in own))
+        for own, reach in zip(entries, budgets.reach[0], strict=True)
+    ]
     used, bounds = ([], []) if budgets.each is None else (each, list(real(budgets.each[0])))
     if budgets.total is not None:
         used, bounds = [*used, sum(each)], [*bounds, real(budgets.total[0])]

@@ -228,7 +228,7 @@ class Evidence:
 
     def _overlay(self, old: Arrays, new: Arrays, instances: Array, chosen: Array) -> Arrays:
         size = len(self.upper)
-        if np.count_nonzero(chosen) == size:
+        if np.array_equal(instances[chosen], np.arange(size)):
             return new
         return assemble(size, [(np.arange(size), old), (instances[chosen], take(new, chosen))])
 

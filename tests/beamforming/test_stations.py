@@ -23,6 +23,7 @@ from certify import (
     solve,
     verify,
 )
+from certify._proofs import mimo as mimo_proof
 from certify.channels import CellFree, Cellular
 
 CASES = [
@@ -299,3 +300,32 @@ def test_the_command_line_takes_stations_and_the_model(cli):
     model = "--model cell-free:users=2,access-points=4,cluster=2 --station-power 200mW"
     for problem in ("max-min-beams", "broadcast"):
         assert cli(f"sweep --problem {problem} {model} --samples 2")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("problem", "answer"),
+    [
+        (
+            SingleUser([[1, 1, 1]], stations=[0, 0, 1], station_power=[0, 1]),
+            np.diag([-9e-7, 9e-7, 1]),
+        ),
+        (
+            Broadcast([[[1, 1]], [[1, 0.5]]], antenna_power=[0, 1]),
+            [np.diag([-9e-7, 1]), np.diag([9e-7, 0])],
+        ),
+        (
+            certify.MultipleAccess([[[1, 1]], [[1, 0]]], user_power=[0, 1]),
+            [np.diag([-9e-7, 9e-7]), np.diag([1, 0])],
+        ),
+    ],
+)
+def test_a_negative_entry_buys_no_power_under_a_budget_of_zero(problem, answer):
+    certificate = check(problem, answer)
+    assert certificate.verdict == "infeasible"
+    assert not mimo_proof.feasible(flatten(problem), certificate._evidence.candidate, 1e-6)
+
+
+def test_an_overflowing_instance_does_not_end_its_batch():
+    problem = SumRateBeams([[1, 1], [1, -0.5]], antenna_power=[[1e50, 1e50], [1, 1]])
+    solution = quietly(problem, rtol=0.05, max_iter=200)
+    assert solution.verdict[1] == "optimal"

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from exactly import EPS, assert_outward, evidence_on, exact, judged, mp, proof_of
 from flint import acb_mat, arb, ctx
-from support import gaussian, outer
+from support import gaussian, outer, quietly
 
+import certify
 from baselines.problems.base import flatten
 from certify import Broadcast, ChernoffBer, ParallelChannels, SingleUser, SumMse
 from certify._proofs import balls
@@ -266,3 +267,20 @@ def test_whitening_in_balls_solves_with_the_cholesky_factor():
     assert balls.midpoints(white) == pytest.approx(
         np.linalg.solve(np.linalg.cholesky(noise), signal)
     )
+
+
+def test_evidence_is_adopted_in_the_order_of_its_instances():
+    gains = [[[1, 0.1], [0.1, 1]], [[9, 0.1], [0.5, 2]]]
+    known = certify.solve(certify.MaxMinSinr(gains, noise=1, max_power=1)).certificate._evidence
+    fresh, backwards = Evidence.of_nothing(known.core, known.problem, {}), np.array([1, 0])
+    fresh.adopt(known.among(backwards), backwards)
+    assert np.array_equal(fresh.best["powers"], known.best["powers"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_point_at_a_deep_null_is_verified_as_it_was_saved(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    channel, null = random.normal(size=(1, 2)), random.normal(size=2)
+    problem = certify.SingleUser(channel, power=1e20, limits=(np.outer(null, null), 1))
+    quietly(problem, max_iter=30).certificate.save(tmp_path / "c.json")
+    assert not certify.verify(tmp_path / "c.json").objections

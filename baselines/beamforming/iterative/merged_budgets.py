@@ -87,7 +87,7 @@ class _Merging:
                 rules.narrowed(self.value.item(), self.upper.item())
 
             # A multiplier takes longer steps while its load stays on one side of 1.
-            pull = np.log(np.clip(loads, 1e-3, 1e3))
+            pull = np.log(np.clip(np.nan_to_num(loads, nan=1), 1e-3, 1e3))
             agrees = np.sign(pull * pulls[due])
             exponents[due] *= np.where(agrees < 0, 0.5, np.where(agrees > 0, 1.3, 1))
             moved = multipliers[due] * np.exp(np.clip(exponents[due] * pull, -3, 1))

@@ -62,6 +62,16 @@ def factorise(matrix: Array, scale: Array) -> tuple[Arrays, Arrays]:
     return {"factor": factor, "doubt": slack(size) * largest * root**2}, violations
 
 
+def diagonal_powers(matrix: Array, may_send: Array) -> Array:
+    """The diagonals of candidate covariances, as the budgets count them.
+
+    A slightly negative entry is tolerated. But where the budget is zero, and so not `may_send`,
+    it must not cancel a positive one.
+    """
+    diagonal = np.diagonal(matrix, 0, -2, -1).real
+    return np.where(may_send, diagonal, np.maximum(diagonal, 0))
+
+
 def _scaled(matrix: Array, root: Array) -> Array:
     safe = np.where(root > 0, root, 1)
     result: Array = matrix / safe[..., :, None] / safe[..., None, :]

@@ -9,7 +9,7 @@ import numpy as np
 from baselines.problems.base import Array, Arrays
 from baselines.problems.downlink import Downlink
 from certify.bounds.mimo.budgets import Budgets, row_powers
-from certify.bounds.mimo.covariances import factorise, own_scale
+from certify.bounds.mimo.covariances import diagonal_powers, factorise, own_scale
 from certify.bounds.mimo.whitening import whiten
 from certify.bounds.rounding import FAINT, Enclosure, Violations, admissible, norm, slack
 
@@ -74,7 +74,8 @@ def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:
         factors, defects = factorise(covariance, covariance_scale(problem, covariance))
         point |= factors
         violations |= defects
-        used = _diagonal(covariance).sum(axis=(1, 2))
+        may_send = budgets(problem).reach[:, None, None] > 0
+        used = diagonal_powers(covariance, may_send).sum(axis=(1, 2))
     else:
         used = antenna_powers(point["factor"])
     violations |= budgets(problem).violations(used, _terms(point["factor"]))
@@ -106,7 +107,8 @@ def repair(problem: Downlink, point: Arrays) -> list[Arrays]:
         shrunk = factor * shrinkage[:, None, None, :, None]
         if problem._full_limits is not None:
             load, error = limit_loads(problem, shrunk)
-            worst = (load + 2 * error).max(axis=1, initial=1)
+            # What already fits is left alone, so that a second repair changes nothing.
+            worst = np.where(load + error > 1, load + 2 * error, 1).max(axis=1, initial=1)
             shrunk = shrunk / np.sqrt(worst).reshape(-1, 1, 1, 1, 1)
         repairs.append({"factor": shrunk} | ({"order": point["order"]} if "order" in point else {}))
     return repairs

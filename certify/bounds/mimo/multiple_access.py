@@ -9,7 +9,7 @@ import numpy as np
 from baselines.problems.base import Array, Arrays
 from baselines.problems.multi_user import MultipleAccess
 from certify.bounds.mimo.budgets import Budgets, row_powers
-from certify.bounds.mimo.covariances import blur, factorise, own_scale
+from certify.bounds.mimo.covariances import blur, diagonal_powers, factorise, own_scale
 from certify.bounds.mimo.uplink import finite_part, levels, senders, tangent
 from certify.bounds.mimo.whitening import whiten
 from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
@@ -40,7 +40,7 @@ def screen(problem: MultipleAccess, candidate: Arrays) -> tuple[Arrays, Arrays]:
         return candidate, limits.violations(user_powers(factor), factor[0, :, 0].size)
     covariance = candidate["covariance"]
     point, violations = factorise(covariance, covariance_scale(problem, covariance))
-    used = np.trace(covariance, 0, -2, -1).real.sum(axis=1)
+    used = diagonal_powers(covariance, limits.reach[:, None, :, None] > 0).sum(axis=(1, 3))
     return point, violations | limits.violations(used, covariance[0, :, 0].size)
 
 
