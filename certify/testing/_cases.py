@@ -23,6 +23,7 @@ _SUBJECTS = {
     "weighted": ["weights"],
     "tones": ["tone_axis"],
     "intercarrier": ["tone_axis", "tones"],
+    "self-interference-on-tones": ["tone_axis", "tones", "self_interference"],
     "several-limits": ["limits"],
     "unequal-noise": ["noise"],
     "unequal-floors": ["min_snr"],

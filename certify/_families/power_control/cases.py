@@ -50,7 +50,7 @@ def interference_extras(draw: Draw) -> Iterator[Recipe]:
     own = {"self_interference": [0.01, 2, 0.3]}
     yield "self-interference", "three_links", _network(draw, 3, 0.1) | own
     each_tone = {"self_interference": [[0.01, 2], [3, 0.02]]}
-    yield "self-interference", "tones", _network(draw, 2, 0.05, 2) | toned | each_tone
+    yield "self-interference-on-tones", "two", _network(draw, 2, 0.05, 2) | toned | each_tone
 
 
 def efficiency(draw: Draw) -> Iterator[Recipe]:
