@@ -1,5 +1,6 @@
 """The command line. Exit 0: certified. Exit 1: not certified. Exit 2: bad input."""
 
+import re
 import sys
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from baselines.problems.errors import InputError
 from certify import __version__
 from certify._cli import conformance, console, experiments, solving, sweeping, verifying
 from certify._cli.delivery import say
+from certify._cli.help_pages import GroupedCommand
 from certify._files.text import printable
 from certify._operations.processes import WorkersFailedError
 
@@ -17,6 +19,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -51,7 +54,8 @@ for _command in (
     experiments.stress,
     experiments.figures,
 ):
-    app.command()(console.guarded(_command))
+    _summary = re.split(r"(?<=\.)\s", _command.__doc__ or "")[0]  # else it is cut to one line
+    app.command(cls=GroupedCommand, short_help=_summary)(console.guarded(_command))
 
 
 def main() -> None:

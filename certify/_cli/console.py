@@ -151,12 +151,16 @@ def finish(
     *,
     data: Sequence[Saving] = (),
     views: Sequence[Saving] = (),
+    closing: Callable[[], str] | None = None,
 ) -> NoReturn:
-    """`deliver` a result, with `output` first. JSON carries what `announce` would have said."""
+    """`deliver` a result, with `output` first. JSON carries what `announce` would have said.
+
+    `closing` gives text to print below the result.
+    """
 
     def text() -> str:
         if not as_json:
-            return str(result)
+            return f"{result}\n{closing()}" if closing else str(result)
         document = result.to_dict() | ({"input": list(reading)} if reading else {})
         return json.dumps(document, allow_nan=False)
 

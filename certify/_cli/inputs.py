@@ -30,6 +30,13 @@ from certify._operations.user_solvers import Solver
 PROBLEMS = ", ".join(map(registry.slug, FAMILIES))
 _AXES_OPTIONS = {"serving": "serving_axes", "limit_matrix": "limit_axes"}
 """For the arguments that have several axes, the option that names them."""
+READING_OPTIONS = {
+    "var": "The file's variable: H, data.H, H{1} or H[0,:4,:4].",
+    "axes": f"The saved axes, such as rx,tx,user,batch; or {', '.join(PRESETS)}.",
+    "tone_axis": "The name or number of the leading axis that shares the budgets.",
+    "serving_axes": "The saved axes of --serving, such as tx,user.",
+    "limit_axes": "The saved axes of --limit-matrix, such as tx,tx,limit.",
+}
 Functions = Annotated[
     list[str] | None,
     typer.Option("--function", help="Your own solver, as FILE.py:NAME or MODULE:NAME."),
@@ -40,9 +47,18 @@ def _option(text: str) -> Any:
     return Annotated[str | None, typer.Option(help=text, show_default=False)]
 
 
-def _argument_options() -> dict[str, Option]:
+def argument_options() -> dict[str, Option]:
     """The arguments of all problem classes."""
     return {name: f.options[name] for f in FAMILIES.values() for name in option_names(f.problem)}
+
+
+def _takers(name: str) -> str:
+    """A sentence on which problems take an argument."""
+    takers = [registry.slug(cls) for cls in FAMILIES if name in option_names(cls)]
+    others = [registry.slug(cls) for cls in FAMILIES if name not in option_names(cls)]
+    if len(others) >= len(takers):
+        return f"For {', '.join(takers)}."
+    return f"For all but {', '.join(others)}." if others else "For all problems."
 
 
 @dataclass(frozen=True)
@@ -92,7 +108,7 @@ class ProblemOptions:
         return quantities(
             _flag(name),
             self.given[name],
-            vector=_argument_options()[name].vector,
+            vector=argument_options()[name].vector,
             said=said,
             arrange=arrange if name in _AXES_OPTIONS else None,
         )
@@ -194,15 +210,8 @@ def read_arranged(
 
 def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
     """Spell a command's parameter `options` out as the options that describe any problem."""
-    general = {
-        "problem": f"One of: {PROBLEMS}.",
-        "var": "The file's variable: H, data.H, H{1} or H[0,:4,:4].",
-        "axes": f"The saved axes, such as rx,tx,user,batch; or {', '.join(PRESETS)}.",
-        "tone_axis": "The name or number of the leading axis that shares the budgets.",
-        "serving_axes": "The saved axes of --serving, such as tx,user.",
-        "limit_axes": "The saved axes of --limit-matrix, such as tx,tx,limit.",
-    }
-    arguments = {name: option.help for name, option in _argument_options().items()}
+    general = {"problem": f"One of: {PROBLEMS}.", **READING_OPTIONS}
+    arguments = {name: f"{own.help} {_takers(name)}" for name, own in argument_options().items()}
     shared = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_option(text)

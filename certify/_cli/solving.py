@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,12 +25,16 @@ from certify._cli.inputs import (
     read_arranged,
     with_problem_options,
 )
+from certify._cli.overview import PAPERS, overview
 from certify._cli.signals import stopping_on_interrupt
 from certify._families import family_of
 from certify._files.units import quantities
 from certify._reports.mistakes import diagnose
+from certify._results.display import matrix_text
 from certify._results.sinrs import SinrCertificate
 
+_MOST_SHOWN = 48
+"""The entries of an answer that is printed."""
 File = Annotated[
     Path, typer.Argument(help="The channel or gains: .npy, .npz, .mat, HDF5, JSON, CSV or text.")
 ]
@@ -73,15 +78,23 @@ def compare(
     atol: console.Atol = 0.0,
     max_iter: console.MaxIter = None,
     time_limit: console.TimeLimit = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Without a file: print every method and solver.")
+    ] = False,
     report: console.Report = None,
     output: console.Output = None,
     as_json: console.Json = False,
 ) -> None:
     """Run every method that applies, and certify each answer.
 
-    A CVXPY twin is the problem's CVXPY formulation, run as a method.
+    Without a file, it shows a few methods on an example from each of five papers. A CVXPY twin
+    is the problem's CVXPY formulation, run as a method.
 
     Exits with 1 if two methods' bounds contradict each other or auto is not certified.
+
+    \b
+    Example:
+      certify compare channel.csv --problem single-user --antenna-power 0.5
     """
     if file is not None:
         problem, reading = options.build(file)
@@ -94,19 +107,23 @@ def compare(
     else:
         problems, reading = examples.all_examples(), []
 
-    results = {}
+    results, solvers = {}, names(solver) or SOLVERS
+    brief = file is None and not (details or as_json or report)  # then only what is shown runs
+    plans = (
+        [paper.methods for paper in PAPERS] if brief else [names(method) or None] * len(problems)
+    )
     with stopping_on_interrupt():
-        for title, problem in problems.items():
+        for (title, problem), methods in zip(problems.items(), plans, strict=True):
             with working("Comparing") as progress:
                 results[title] = certify.compare(
                     problem,
-                    names(method) or None,
+                    methods,
                     rtol,
                     atol,
                     max_iter,
                     time_limit,
                     functions=load_functions(function),
-                    solvers=names(solver) or SOLVERS,
+                    solvers=solvers[:1] if brief else solvers,
                     twin_sample=None if every else twin_sample,
                     precondition=not plain,
                     allow_large=allow_large,
@@ -115,12 +132,13 @@ def compare(
                     history=report is not None,
                     progress=progress,
                 )
-            if file is None and not as_json:
+            if file is None and details and not as_json:
                 say(f"{title}\n{results[title]}\n")
     ok, views = all(results.values()), [(report, functools.partial(certify.report, results))]
     if file is not None:
         finish(results[file.name], ok, as_json, output, reading, views=views)
-    deliver(functools.partial(_examples_json, results) if as_json else None, ok, views=views)
+    text = functools.partial(_examples_json if as_json else overview, results)
+    deliver(text if as_json or not details else None, ok, views=views)
 
 
 def _examples_json(results: dict[str, certify.Comparison]) -> str:
@@ -160,6 +178,12 @@ def solve(
     """Solve a problem and certify the answer. Ctrl-C stops with the best point so far.
 
     --plot draws the water of a closed form, each user's SINR, or a method's convergence.
+
+    \b
+    Examples:
+      certify solve channel.csv --problem single-user --antenna-power 0.5
+      certify solve gains.mat --problem interference --max-power 23dBm --noise -94dBm \\
+          --output powers.mat
     """
     problem, reading = options.build(file)
     if output or certificate or as_json:  # these hold the answer in full
@@ -190,7 +214,21 @@ def solve(
         )
     data = [(certificate, solution.certificate.save)]
     views = [plotting(plot, functools.partial(_draw, solution))]
-    finish(solution, solution.certificate.ok, as_json, output, reading, data=data, views=views)
+    answer = functools.partial(_answer, solution, output)
+    finish(solution, solution.ok, as_json, output, reading, data=data, views=views, closing=answer)
+
+
+def _answer(solution: certify.Solution, output: Path | None) -> str:
+    """A small `x` itself, or else where to find it."""
+    problem = solution.problem
+    shape = (*problem.batch_shape, *family_of(problem).x_shape(problem))
+    if math.prod(shape) > _MOST_SHOWN:
+        where = f"It goes to {output}." if output else "Save it with --output FILE.npz or FILE.mat."
+        return f"The answer x has the shape {shape}. {where}"
+    if np.all(solution.verdict == "unattainable"):
+        return "There is no answer x."
+    parts = solution.x if isinstance(solution.x, list) else [solution.x]
+    return "\n".join(["The answer x, rounded:", *map(matrix_text, parts)])
 
 
 def _settings(texts: list[str] | None) -> dict[str, Any] | None:
@@ -248,7 +286,12 @@ def check(
     certificate: console.SavedCertificate = None,
     as_json: console.Json = False,
 ) -> None:
-    """Say whether an answer from anywhere is feasible and optimal."""
+    """Say whether an answer from anywhere is feasible and optimal.
+
+    \b
+    Example:
+      certify check channel.csv --problem single-user --power 2 --candidate covariance.csv
+    """
     problem, reading = options.build(file)
     arranged, line = read_arranged(
         candidate, candidate_var, candidate_axes, options.cls, answer=True

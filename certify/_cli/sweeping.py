@@ -84,6 +84,10 @@ def sweep(
     """Average certified values over many channels, at each point of a grid.
 
     Exits with 1 if an instance failed or stayed inconclusive.
+
+    \b
+    Example:
+      certify sweep --problem single-user --model rayleigh:rx=2,tx=4 --grid snr_db=0:20:5
     """
     values = dict(map(_grid_entry, grid or ()))
     if len(values) < len(grid or ()):

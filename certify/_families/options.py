@@ -4,7 +4,10 @@ from certify._families.base import Option
 
 SHARED = {
     "power": Option("The total budget: 10, 10dB, 46dBm, 2W or 200mW."),
-    "noise": Option("The noise variance, in the units of the budgets.  [default: 1]"),
+    "noise": Option(
+        "The noise variance, in the units of the budgets. Power control needs it; elsewhere it is "
+        "1 by default."
+    ),
     "weights": Option("Each user's weight."),
     "limit_matrix": Option(
         "The coefficients A of further linear constraints: a file or FILE:VAR. For "

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from baselines import registry
 from baselines.problems.base import Array, Problem, count, flatten, take
@@ -45,7 +46,8 @@ def compare(
 
     A method that breaks down shows as failed, and one that is too large as skipped. Neither ends
     the comparison. A CVXPY twin is the problem's CVXPY formulation, run as a method; its name
-    starts with "cvxpy".
+    starts with "cvxpy". Every method gets one BLAS thread, since more make times on a busy machine
+    meaningless.
 
     Args:
         problem: The problem, or a batch of them. A CVXPY model is given as it is written to every
@@ -151,7 +153,9 @@ def run_method(
         problem = flatten(problem)[instances]
         hint = hint and (take(hint[0], instances), take(hint[1], instances))
     try:
-        solution = solve_quietly(problem, name, request, options, hint)
+        registry.find(problem, name).require(flatten(problem), options)  # this loads its libraries
+        with threadpool_limits(1):
+            solution = solve_quietly(problem, name, request, options, hint)
     except (NotApplicableError, TooLargeError) as error:
         return replace(row, status="skipped", note=str(error))
     except InputError:
@@ -169,7 +173,9 @@ def run_method(
 def _run_function(
     problem: Problem, name: str, function: Solver, request: Request, reference: Solution | None
 ) -> Row:
-    tried, row = attempt(problem, function), Row(name, None, "solved", np.arange(count(problem)))
+    with threadpool_limits(1):
+        tried = attempt(problem, function)
+    row = Row(name, None, "solved", np.arange(count(problem)))
     if tried.errors:
         number, message = next(iter(tried.errors.items()))
         where = (

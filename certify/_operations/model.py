@@ -116,8 +116,8 @@ def _find(problem: Problem, form: str | None) -> tuple[str, Method]:
         form = next((name for name, method in forms.items() if not method.borrows_bound), None)
     if form is None:
         raise NotApplicableError(
-            f"{cls.__name__} is not convex, so no convex program solves it. The nearest are "
-            f"{offered}, which solve related problems."
+            f"{cls.__name__} is not convex, so no convex program solves it. For a related problem "
+            f"that is, there is {offered}."
         )
     if form not in forms:
         raise InputError(f"{cls.__name__} has no form {form!r}; it has {offered}.")

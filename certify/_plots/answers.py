@@ -97,6 +97,7 @@ def water(solution: Solution, ax: Axes | None = None) -> Axes:
     if clipped:
         height = top - 0.04 * (top - bottom)
         ax.plot(clipped, [height] * len(clipped), "^", color="black", label="floor off the scale")
+    ax.locator_params("x", integer=True)
     if (widths != 1).any():
         centres = list((edges[:-1] + edges[1:]) / 2)
         ax.set_xticks([])

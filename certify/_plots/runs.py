@@ -52,15 +52,19 @@ def convergence(
     """
     if xscale not in ("linear", "log"):
         raise InputError(f"xscale must be 'linear' or 'log'; got {xscale!r}.")
+    rows = results.rows if isinstance(results, Comparison) else []
     if isinstance(results, Comparison):
-        results = [row.solution for row in results if row.solution]
+        results = [row.solution for row in rows if row.solution]
     runs = results if isinstance(results, Sequence) else [results]
     for run in runs:
         require("results", run, Solution)
     traced = [run for run in runs if run._proposal.history]
     if not traced:
         raise InputError("No run has a history. Pass history=True to solve or compare.")
-    problem = traced[0].problem
+    # A closed form has one point and no curve, so it is drawn only if nothing else is.
+    curves = [run for run in traced if np.isfinite(run._proposal.history["value"]).any(0).sum() > 1]
+    traced, problem = curves or traced, traced[0].problem
+    labels = {id(row.solution): row.label for row in rows}
     bound = np.min(
         [run._evidence.upper for run in runs if run.problem.batch_shape == problem.batch_shape],
         axis=0,
@@ -73,9 +77,9 @@ def convergence(
         ax.semilogy(
             np.arange(1, len(distance) + 1),
             np.maximum(distance, 1e-16 * np.abs(bound).max() + 1e-300),
-            label=run.method,
+            label=labels.get(id(run), run.method),
             linewidth=width,
-            **style,
+            **style | ({} if curves else {"markevery": 1}),
         )
     ax.set_xscale(xscale)
     if xscale == "linear":

@@ -18,6 +18,7 @@ from certify._results.display import (
     counts,
     instance_columns,
     instance_name,
+    quantity_of,
     tally,
     unflatten,
     unit_of,
@@ -236,7 +237,8 @@ class Certificate(Rated):
         return int(np.lexsort((badness, severity))[-1])
 
     def _explain(self, i: int) -> str:
-        evidence, unit = self._evidence, unit_of(self.problem)
+        evidence, quantity = self._evidence, quantity_of(self.problem)
+        unit = f" in {quantity}" if quantity else unit_of(self.problem)
         if evidence.hopeless[i]:
             proof = "a dual point proves that the targets are out of reach"
             return f"no x is feasible: {proof}" if self._verdict[i] == Verdict.INFEASIBLE else proof
@@ -251,7 +253,9 @@ class Certificate(Rated):
             return "no point was found that meets the targets, and no proof that there is none"
         tolerance = f"(tolerance {self.atol + self.rtol * abs(evidence.lower[i]):.2g})"
         if self._verdict[i] == Verdict.OPTIMAL:
-            return f"feasible, and within {self._gap[i]:.2g}{unit} of the optimum {tolerance}"
+            subject = f"its {quantity} is " if quantity else ""
+            gap = f"{self._gap[i]:.2g}{unit_of(self.problem)}"
+            return f"feasible, and {subject}within {gap} of the optimum {tolerance}"
         if self._verdict[i] == Verdict.SUBOPTIMAL:
             lead = evidence.lower[i] - evidence.value.high[i]
             return f"a feasible point is better by {lead:.3g}{unit} {tolerance}"
@@ -290,6 +294,8 @@ class Certificate(Rated):
             value += f" = {average / math.log(2):.7g} {bits}"
         if self.problem._unit == "SINR" and average > 0:
             value += f" = {10 * math.log10(average):.4g} dB"
+        if quantity := quantity_of(self.problem):
+            value += f" ({quantity})"
         if batch and self._evidence.hopeless.any():
             value += ", where the targets are not out of reach"
         return [

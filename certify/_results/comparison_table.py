@@ -123,7 +123,9 @@ class Comparison(Result):
                 f"{np.mean(solution.iterations):,.{1 if np.ndim(solution.iterations) else 0}f}"
             )
             claimed = certificate._mean(solution._proposal.claimed_value)
-            claim = f"{_summary(solution.claimed_status)}: {claimed:.9g}"
+            within = solution._proposal.notes.get("own_gap")
+            aim = "" if within is None else f" to a relative gap of {within.max():g}"
+            claim = f"{_summary(solution.claimed_status)}{aim}: {claimed:.9g}"
         gap, time = f"{certificate._gap.max():.1e}", duration(row.seconds / len(row.instances))
         return [row.label, _summary(certificate.verdict), *means, gap, iterations, time, claim]
 

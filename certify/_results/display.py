@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -135,8 +136,25 @@ def counts(labels: Any) -> dict[str, int]:
 
 
 def unit_of(problem: Problem) -> str:
-    """What follows a value in a sentence. A user's own model has no unit that we know of."""
-    return f" {problem._unit}".rstrip()
+    """What follows a value in a sentence. Only a rate has a unit that we know of."""
+    return f" {problem._unit}" if problem._in_bits() else ""
+
+
+def quantity_of(problem: Problem) -> str:
+    """What its value is, such as "power", if `unit_of` does not say."""
+    return "" if problem._in_bits() else problem._unit
+
+
+def matrix_text(array: Array) -> str:
+    """With four digits, indented, and with zeros for what is only rounding beside the largest."""
+    least = 1e-10 * np.nan_to_num(np.abs(array)).max(initial=0)
+    real, imaginary = (
+        np.where(np.abs(part) <= least, 0, part) for part in (array.real, array.imag)
+    )
+    shown = real + 1j * imaginary if imaginary.any() else real
+    width = max(len(f"{entry:.4g}") for entry in shown.flat)
+    text = np.array2string(shown, 98, formatter={"all": lambda entry: f"{entry:>{width}.4g}"})
+    return textwrap.indent(text, "  ")
 
 
 def duration(seconds: float) -> str:

@@ -70,7 +70,9 @@ def solve(problem: SumRateBeams, rules: StopRules, gap: float = 1e-2, **options:
 
         return twin.work_each(len(form), work, Answer({"factor": 0 * form.channels[:1].mT}, {}, 0))
 
-    return solve_served(problem, rules, run)
+    proposal = solve_served(problem, rules, run)
+    proposal.notes["own_gap"] = np.full(len(proposal.stop), max(rules.rtol, gap))
+    return proposal
 
 
 class _Test:

@@ -1,5 +1,6 @@
 """How far global power control reaches on the network models that people simulate."""
 
+import itertools
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -117,8 +118,9 @@ def further_problems(quick: bool) -> Section:
         ]
         for costs in (1, 15)
     }
-    for users, seeds in ((links, count), (2 * links, count // 2)):
-        problems[f"uplink, {users} users"] = [cell_free_uplink(users, s) for s in range(seeds)]
+    for dbm, users in itertools.product((0, 20), (links, 2 * links)):
+        name = f"uplink, {users} users, {dbm} dBm"
+        problems[name] = [cell_free_uplink(users, seed, dbm) for seed in range(count // 2)]
 
     def run(problem: Problem) -> tuple[float, ...]:
         start = time.perf_counter()

@@ -20,13 +20,12 @@ def efficiency(gains: Array, costs: float) -> EnergyEfficiency:
     return EnergyEfficiency(gains, noise=0.01, max_power=1, circuit_power=1, costs=costs)
 
 
-def cell_free_uplink(users: int, seed: int) -> Interference:
-    """`CellFree`, where all access points combine by maximum ratio, and users send 0.1 W.
-
-    The SINRs are the use-and-then-forget bound for an orthogonal pilot of each user.
-    """
+def cell_free_uplink(users: int, seed: int, power_dbm: float) -> Interference:
+    """A draw of `CellFree`, whose access points combine by maximum ratio. Each user has a pilot of
+    its own, and sends it at full power."""
     model = CellFree(users=users)
-    gains = 10 ** ((20 - model.noise_dbm - model._losses(np.random.default_rng(seed))) / 10)
+    gains = 10 ** ((power_dbm - model.noise_dbm - model._losses(np.random.default_rng(seed))) / 10)
+    # The SINRs are the use-and-then-forget bound, from the estimates' mean squares.
     estimates = users * gains**2 / (1 + users * gains)
     total = estimates.sum(axis=1)
     heard = estimates @ gains.T / total[:, None]

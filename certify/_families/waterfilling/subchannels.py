@@ -130,11 +130,11 @@ class SubchannelFamily(ChannelFamily):
     solution = WaterSolution
     problem: type[Subchannels]
     options = SHARED | {
-        "total_mse": Option("The target of min-power."),
-        "rate": Option("The target of rate-target, in nats."),
+        "total_mse": Option("The greatest sum of mean squared errors."),
+        "rate": Option("The least rate, in nats."),
         "weights": Option("The weight of each user, link or subchannel."),
-        "costs": Option("How much of the budget a unit of each subchannel's power takes."),
-        "min_power": Option("The least power of each subchannel."),
+        "costs": Option("What a unit of each link's or subchannel's power consumes."),
+        "min_power": Option("The least power of each link or subchannel."),
         "max_power": Option("The greatest power of each link or subchannel."),
         "nakagami": Option("The shape m of Nakagami fading."),
         "streams": Option("Each carrier's streams."),
