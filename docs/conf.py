@@ -15,12 +15,13 @@ extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
     "sphinx_copybutton",
     "sphinx-mathjax-offline",  # the mathematics renders without a network
 ]
 
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "notebooks/*.ipynb", "notebooks/*.md"]
+include_patterns = ["docs/*.md", "notebooks/*.ipynb", "notebooks/*.md", "CONTRIBUTING.md"]
 exclude_patterns = [".*", "build"]
 
 myst_enable_extensions = ["dollarmath"]

@@ -11,7 +11,9 @@ import matplotlib.pyplot as plt
 import pytest
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import certify
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
@@ -49,3 +51,13 @@ def test_ci_runs_the_readmes_test_command():
         line for line in PAGES[0].read_text().splitlines() if line.endswith("bin/pytest")
     )
     assert command in (ROOT / ".ci" / "run").read_text().splitlines()
+
+
+def test_the_api_page_has_every_public_name_once():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs" / "api.md").read_text(), re.M)
+    modules = ["channels", "interference", "plots", "testing"]
+    assert sorted(listed + modules) == sorted(certify.__all__)
+
+
+def test_the_citation_is_for_this_version():
+    assert f"\nversion: {certify.__version__}\n" in (ROOT / "CITATION.cff").read_text()
