@@ -18,8 +18,7 @@ _COUNTS = ("rx", "tx", "links", "access_points", "antennas", "cluster")
 def rayleigh(shape: tuple[int, ...], seed: int | np.random.Generator) -> Array:
     """Independent circular Gaussian entries of unit variance."""
     parts = np.random.default_rng(seed).standard_normal((*shape, 2)) / np.sqrt(2)
-    result: Array = parts.view(complex)[..., 0]
-    return result
+    return parts.view(complex)[..., 0]
 
 
 def _memory() -> float:
@@ -176,8 +175,7 @@ class Rician(Model):
         direct = np.exp(
             1j * (arrival * np.arange(self.rx)[:, None] - departure * np.arange(self.tx))
         )
-        result: Array = (np.sqrt(self.k_factor) * direct + scattered) / np.sqrt(self.k_factor + 1)
-        return result
+        return (np.sqrt(self.k_factor) * direct + scattered) / np.sqrt(self.k_factor + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,15 +209,13 @@ class Kronecker(Model):
         def root(coefficient: float, size: int) -> Array:  # the Cholesky factor, in closed form
             lags = np.subtract.outer(np.arange(size), np.arange(size))
             innovation = np.where(np.arange(size) > 0, np.sqrt(1 - coefficient**2), 1)
-            result: Array = np.tril(coefficient ** np.abs(lags)) * innovation
-            return result
+            return np.tril(coefficient ** np.abs(lags)) * innovation
 
-        result: Array = (
+        return (
             root(self.rx_correlation, self.rx)
             @ rayleigh(shape, rng)
             @ root(self.tx_correlation, self.tx).T
         )
-        return result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -259,20 +255,18 @@ class PathLoss(Model):
     def _sample(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
         fading, each = rayleigh(shape, rng), (shape[0], 1, 1)
         distance = np.sqrt(rng.uniform(self.min_distance**2, self.radius**2, each))
-        result: Array = fading * 10 ** (-_shadowed_loss(self, distance, rng) / 20)
-        return result
+        return fading * 10 ** (-_shadowed_loss(self, distance, rng) / 20)
 
 
 def _shadowed_loss(
     model: "PathLoss | Cellular", distance: Array, rng: np.random.Generator
 ) -> Array:
     """In dB."""
-    result: Array = (
+    return (
         model.loss_at_1m_db
         + 10 * model.exponent * np.log10(distance)
         + model.shadowing_db * rng.standard_normal(distance.shape)
     )
-    return result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -354,18 +348,15 @@ class _Network(Model):
             Linear gains of shape (count, receiver, transmitter). Each is an SNR at full power, for
             `Interference(gains, noise=1, max_power=1)`.
         """
-        result: Array = np.square(np.abs(self.draw(count, seed, first)))
-        return result
+        return np.square(np.abs(self.draw(count, seed, first)))
 
     def _amplitudes(self, loss_db: Array) -> Array:
-        result: Array = 10 ** ((self.power_dbm - self.noise_dbm - loss_db) / 20)
-        return result
+        return 10 ** ((self.power_dbm - self.noise_dbm - loss_db) / 20)
 
 
 def _turns(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Array:
     """Complex numbers of size 1, at random angles."""
-    result: Array = np.exp(2j * np.pi * rng.random(shape))
-    return result
+    return np.exp(2j * np.pi * rng.random(shape))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -422,8 +413,7 @@ class DeviceToDevice(_Network):
         at_breakpoint = 6 + 20 * abs(np.log10(wavelength**2 / (8 * np.pi * self.height**2)))
         loss = at_breakpoint + np.where(beyond > 0, 40, 20) * beyond
         loss -= self.antenna_gain_db * np.eye(self.links)
-        result: Array = _turns(rng, shape) * self._amplitudes(loss)
-        return result
+        return _turns(rng, shape) * self._amplitudes(loss)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -469,8 +459,7 @@ class Cellular(_Network):
         away = np.sqrt(rng.uniform(self.min_distance**2, self.radius**2, self.links))
         users = stations + away * _turns(rng, self.links)
         distance = np.maximum(np.abs(users[:, None] - stations), self.min_distance)
-        result: Array = rayleigh(shape, rng) * self._amplitudes(_shadowed_loss(self, distance, rng))
-        return result
+        return rayleigh(shape, rng) * self._amplitudes(_shadowed_loss(self, distance, rng))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,8 +41,7 @@ class _Condition:
         upper = np.zeros((5, 5))
         upper[np.triu_indices(5, 1)] = self.correlations
         normal = np.linalg.cholesky(np.eye(5) + upper + upper.T) @ rng.standard_normal(5)
-        result: Array = self.means + normal * self.deviations
-        return result
+        return self.means + normal * self.deviations
 
 
 _IN_SIGHT = _Condition(
@@ -131,11 +130,9 @@ def channel(
 
     def steering(bearing: float, angles: Array, antennas: int) -> Array:
         steps = np.pi * np.sin(bearing + np.radians(angles))
-        result: Array = np.exp(1j * np.outer(np.arange(antennas), steps))
-        return result
+        return np.exp(1j * np.outer(np.arange(antennas), steps))
 
     gain = 10 ** ((paths.shadowing_db - path_loss(place, frequency, in_sight)) / 10)
     amplitudes = np.sqrt(gain * paths.powers) * np.exp(2j * np.pi * rng.random(len(paths.powers)))
     received = steering(rng.uniform(0, 2 * np.pi), paths.arrivals, rx) * amplitudes
-    result: Array = received @ steering(float(np.angle(place)), paths.departures, tx).T
-    return result
+    return received @ steering(float(np.angle(place)), paths.departures, tx).T

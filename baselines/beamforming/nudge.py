@@ -58,5 +58,4 @@ def _shortest(slopes: Array, wanted: Array) -> Array:
     unit = wanted.max()
     system, side = np.vstack([slopes.T, wanted / unit]), np.append(np.zeros(slopes.shape[1]), 1)
     residual = system @ nnls(system, side, maxiter=30 * len(wanted))[0] - side
-    step: Array = -unit * residual[:-1] / residual[-1]
-    return step
+    return -unit * residual[:-1] / residual[-1]

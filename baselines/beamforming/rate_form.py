@@ -61,15 +61,13 @@ def reception(channels: Array, beams: Array) -> tuple[Array, Array]:
 def sum_rate(form: BeamForm, beams: Array) -> Array:
     """The objective."""
     signal, heard = reception(form.channels, beams)
-    result: Array = np.vecdot(form.demands, np.log1p(np.abs(signal) ** 2 / heard))
-    return result
+    return np.vecdot(form.demands, np.log1p(np.abs(signal) ** 2 / heard))
 
 
 def with_powers(directions: Array, powers: Array | float) -> Array:
     """Beams in these directions, with these powers."""
     unit = directions * ratio(1, np.abs(directions).max(axis=-2, keepdims=True))
-    result: Array = unit * np.sqrt(ratio(powers, (np.abs(unit) ** 2).sum(axis=-2)))[..., None, :]
-    return result
+    return unit * np.sqrt(ratio(powers, (np.abs(unit) ** 2).sum(axis=-2)))[..., None, :]
 
 
 def matched(form: BeamForm) -> Array:

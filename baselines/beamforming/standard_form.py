@@ -115,24 +115,20 @@ class BeamForm:
 
     def loads(self, beams: Array) -> Array:
         """The share of each budget that each beam takes: (instances, budgets, users)."""
-        result: Array = self.rows @ np.abs(self.probe(beams)) ** 2
-        return result
+        return self.rows @ np.abs(self.probe(beams)) ** 2
 
     def worst_load(self, beams: Array) -> Array:
         """The share that the beams take together of the budget that they load most."""
-        result: Array = self.loads(beams).sum(axis=2).max(axis=1)
-        return result
+        return self.loads(beams).sum(axis=2).max(axis=1)
 
     def levels(self, beams: Array) -> Array:
         """Each SINR over its demand."""
         received, own = np.abs(self.channels @ beams) ** 2, np.eye(beams.shape[2], dtype=bool)
-        result: Array = received[:, own] / (1 + (received * ~own).sum(axis=2)) / self.demands
-        return result
+        return received[:, own] / (1 + (received * ~own).sum(axis=2)) / self.demands
 
     def filled(self, beams: Array) -> Array:
         """The beams, scaled alike until the tightest budget is met."""
-        result: Array = beams / np.sqrt(self.worst_load(beams))[:, None, None]
-        return result
+        return beams / np.sqrt(self.worst_load(beams))[:, None, None]
 
     def cover(self) -> Array:
         """Multipliers whose noise is at least `I`. Infinite if some direction has no budget."""

@@ -68,8 +68,7 @@ class Noise:
 
     def power(self, beams: Array) -> Array:
         """`x' Q x` for each beam."""
-        result: Array = (self.prices[:, None] @ np.abs(self.form.probe(beams)) ** 2)[:, 0]
-        return result
+        return (self.prices[:, None] @ np.abs(self.form.probe(beams)) ** 2)[:, 0]
 
 
 class Uplink:
@@ -97,13 +96,11 @@ class Uplink:
     @functools.cached_property
     def levels(self) -> Array:
         """Each user's SINR over its demand."""
-        result: Array = self.powers / self.up.heard(self.powers) / self.noise.form.demands
-        return result
+        return self.powers / self.up.heard(self.powers) / self.noise.form.demands
 
     def downlink_powers(self, targets: Array) -> Array:
         """The received signal powers with which these directions meet the targets."""
-        result: Array = targets * self.up.multipliers(targets, self.powers, np.ones(targets.shape))
-        return result
+        return targets * self.up.multipliers(targets, self.powers, np.ones(targets.shape))
 
     def response(self, targets: Array, signal: Array) -> tuple[Array, Array]:
         """How the uplink's powers rise, and the budgets' loads fall, with the multipliers.

@@ -66,14 +66,12 @@ class Budgets:
         """The largest `prices . used` that the budgets allow."""
         shared = self._shared_price(prices)
         own = np.maximum(prices - shared[:, None], 0)
-        result: Array = shared * self.total + np.vecdot(own, self.caps)
-        return result
+        return shared * self.total + np.vecdot(own, self.caps)
 
     def load(self, used: Array) -> Array:
         """The share of the tightest budget that `used` takes."""
         each = ratio(used, self.caps).max(axis=1)
-        result: Array = np.maximum(each, ratio(used.sum(axis=1), self.total))
-        return result
+        return np.maximum(each, ratio(used.sum(axis=1), self.total))
 
     def stretch(self, used: Array) -> Array:
         """`min(t * used, caps)`, with `t` as large as the total allows."""
@@ -85,8 +83,7 @@ class Budgets:
         caps, wants = (np.take_along_axis(a, order, 1) for a in (full, used))
         left = self.total[:, None] - (np.cumsum(caps, axis=1) - caps)
         t = ratio(left, np.cumsum(wants[:, ::-1], axis=1)[:, ::-1]).max(axis=1, keepdims=True)
-        result: Array = np.minimum(t * used, full)
-        return result
+        return np.minimum(t * used, full)
 
     def fit(self, used: Array) -> Array:
         """Amplitude factors that turn the powers `used` into `stretch(used)`."""

@@ -117,8 +117,7 @@ def _fill(form: StandardForm, factor: Array) -> Array:
     """Scale all antennas alike until the tightest budget is met."""
     rows, bounds = budget_rows(form)
     load = (row_power(probe(form, factor)).sum(axis=(1, 2)) @ rows.T / bounds).max(axis=1)
-    result: Array = factor * per_instance(np.sqrt(ratio(1, load)), factor)
-    return result
+    return factor * per_instance(np.sqrt(ratio(1, load)), factor)
 
 
 def is_definite(form: StandardForm, prices: Array) -> bool:
@@ -148,8 +147,7 @@ def inverse_root(form: StandardForm, prices: Array) -> Array:
     allowed = eye if form.subspace is None else form.subspace
     unused = np.eye(antennas) * (row_power(allowed.mT) == 0)[..., None]
     stacked = np.concatenate([probe(form, allowed) * np.sqrt(prices)[:, None, :, None], unused], 2)
-    result: Array = allowed @ np.linalg.inv(triangle(stacked))
-    return result
+    return allowed @ np.linalg.inv(triangle(stacked))
 
 
 def noise_response(
@@ -178,5 +176,4 @@ def noise_response(
             np.maximum(ratio(load, load.max(axis=1)[:, None]), 1e-8)
         )
         multipliers = np.maximum(multipliers, 1e-30 * cost[:, None] / bounds)
-    result: Array = multipliers * (cost / np.vecdot(multipliers, bounds))[:, None]
-    return result
+    return multipliers * (cost / np.vecdot(multipliers, bounds))[:, None]

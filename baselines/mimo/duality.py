@@ -59,8 +59,7 @@ def _add_sender(root: Array, channel: Array, factor: Array) -> Array:
 def _polar(effective: Array) -> Array:
     """The paper's `G F'`: the effective channel with its singular values set to 1."""
     left, _, right = np.linalg.svd(effective, full_matrices=False)
-    result: Array = left @ right
-    return result
+    return left @ right
 
 
 def dirty_paper_value(form: StandardForm, factor: Array) -> Array:
@@ -71,8 +70,7 @@ def dirty_paper_value(form: StandardForm, factor: Array) -> Array:
     rates = rate(received * (owner <= np.arange(users)[:, None, None]))
     if users > 1:
         rates -= rate(received * (owner < np.arange(users)[:, None, None]))
-    result: Array = (form.weights * rates).sum(axis=(1, 2))
-    return result
+    return (form.weights * rates).sum(axis=(1, 2))
 
 
 def through_uplink(form: StandardForm, solver: Callable[[StandardForm], Proposal]) -> Proposal:

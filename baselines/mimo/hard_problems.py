@@ -48,8 +48,7 @@ def hard_matrix(rng: np.random.Generator, rows: int, columns: int) -> Array:
         values = values[0] * np.logspace(0, -rng.uniform(0, 8), len(values))
     else:
         values[rng.integers(1, len(values) + 1) :] = 0
-    result: Array = left * values @ right
-    return result
+    return left * values @ right
 
 
 def _budgets(rng: np.random.Generator, power: float, name: str, size: int) -> dict[str, Any]:

@@ -38,20 +38,17 @@ class Uplink:
         self.value: Array = self._integral(np.log1p(self.snr))
 
     def _integral(self, terms: Array) -> Array:
-        result: Array = (self.steps * terms.sum(axis=3)).sum(axis=(1, 2))
-        return result
+        return (self.steps * terms.sum(axis=3)).sum(axis=(1, 2))
 
     @functools.cached_property
     def inverse_roots(self) -> Array:
         """A factor of each `Phi_j^-1`."""
-        result: Array = self.modes / np.sqrt(1 + self.snr)[..., None, :]
-        return result
+        return self.modes / np.sqrt(1 + self.snr)[..., None, :]
 
     @functools.cached_property
     def absorbed_roots(self) -> Array:
         """A factor of each `I - Phi_j^-1`."""
-        result: Array = self.inverse_roots * np.sqrt(self.snr)[..., None, :]
-        return result
+        return self.inverse_roots * np.sqrt(self.snr)[..., None, :]
 
     @functools.cached_property
     def slope(self) -> Array:
@@ -86,8 +83,7 @@ class Uplink:
 
     def bound(self, budgets: Budgets) -> Array:
         """The largest value of the tangent plane within the users' budgets."""
-        result: Array = self.value - self.slope + budgets.cost(self.gains)
-        return result
+        return self.value - self.slope + budgets.cost(self.gains)
 
     def downlink_power(self, probes: Array) -> Array:
         """`p (sum_j d_j (I - Phi_j^-1)) p'` for each row `p` of `probes`, summed over tones.
@@ -95,27 +91,21 @@ class Uplink:
         It is minus the derivative of the value by the noise in that direction.
         """
         absorbed = row_power(probes[:, :, None] @ self.absorbed_roots)
-        result: Array = (self.steps[..., None] * absorbed).sum(axis=(1, 2))
-        return result
+        return (self.steps[..., None] * absorbed).sum(axis=(1, 2))
 
 
 def top_gains(gradient: Array) -> Array:
     """Each user's largest eigenvalue, over all tones."""
-    result: Array = np.linalg.eigvalsh(gradient)[..., -1].max(axis=1)
-    return result
+    return np.linalg.eigvalsh(gradient)[..., -1].max(axis=1)
 
 
 def user_powers(factor: Array) -> Array:
     """`tr S_k`, summed over tones."""
-    result: Array = row_power(factor).sum(axis=(1, 3))
-    return result
+    return row_power(factor).sum(axis=(1, 3))
 
 
 def even_factor(channel: Array, budgets: Budgets) -> Array:
     """Multiples of the identity that share out the users' budgets evenly."""
     _, tones, _, rows, _ = channel.shape
     amplitude = np.sqrt(budgets.stretch(budgets.caps) / (tones * rows))
-    result: Array = (amplitude[:, None, :, None, None] * np.eye(rows, dtype=complex)).repeat(
-        tones, axis=1
-    )
-    return result
+    return (amplitude[:, None, :, None, None] * np.eye(rows, dtype=complex)).repeat(tones, axis=1)

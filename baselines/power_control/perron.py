@@ -52,14 +52,12 @@ def budget_rows(links: Links) -> Array:
 def constraint_matrices(links: Links) -> Array:
     """`F + v a'` for each constraint. SIRs are feasible if no `diag(sir) @ matrix` has a spectral
     radius above 1. A limit needs its own matrix: projecting onto it, as in (29), is not optimal."""
-    result: Array = (links.cross + budget_rows(links)[:, None, :]) / links.signal[:, None]
-    return result
+    return (links.cross + budget_rows(links)[:, None, :]) / links.signal[:, None]
 
 
 def radius(matrices: Array) -> Array:
     """The spectral radii."""
-    result: Array = np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
-    return result
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
 
 
 def powers_for(links: Links, sir: Array) -> Array:

@@ -61,13 +61,11 @@ class SinrForm:
 
     def levels(self, powers: Array) -> Array:
         """Each SINR over its demand."""
-        result: Array = powers / self.coupling.heard(powers) / self.demands
-        return result
+        return powers / self.coupling.heard(powers) / self.demands
 
     def loads(self, powers: Array) -> Array:
         """The share of each budget that is used."""
-        result: Array = (self.rows @ powers[..., None])[..., 0]
-        return result
+        return (self.rows @ powers[..., None])[..., 0]
 
     def cheapest(self, powers: Array) -> Arrays:
         """The dual of the least power for the demands as targets, with no budget binding."""

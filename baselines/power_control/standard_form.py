@@ -30,27 +30,23 @@ class Links:
 
     def sir(self, powers: Array) -> Array:
         """For powers of shape (..., links)."""
-        result: Array = self.signal * powers / (1 + powers @ self.cross.T)
-        return result
+        return self.signal * powers / (1 + powers @ self.cross.T)
 
     def value(self, powers: Array) -> Array:
         """The objective."""
-        result: Array = np.log1p(self.sir(powers)) @ self.weights - powers @ self.price
-        return result
+        return np.log1p(self.sir(powers)) @ self.weights - powers @ self.price
 
     def gradient(self, powers: Array) -> Array:
         """The objective's gradient."""
         heard = 1 + powers @ self.cross.T
         total = heard + self.signal * powers
         harm = (self.weights * self.signal * powers / (heard * total)) @ self.cross
-        result: Array = self.weights * self.signal / total - harm - self.price
-        return result
+        return self.weights * self.signal / total - harm - self.price
 
     def feasible(self, powers: Array) -> Array:
         """The powers clipped to the box, and scaled into the rows."""
         powers = np.clip(np.nan_to_num(powers), 0, 1)
-        result: Array = powers / (powers @ self.rows.T).max(axis=-1, initial=1)[..., None]
-        return result
+        return powers / (powers @ self.rows.T).max(axis=-1, initial=1)[..., None]
 
     def among(self, live: Array) -> Self:
         """Some of the links, with the others off."""
@@ -112,8 +108,7 @@ class Network:
 
     def rates(self, powers: Array) -> Array:
         """The weighted sum rate on each tone."""
-        result: Array = np.vecdot(np.log1p(self.signal * powers / self.heard(powers)), self.weights)
-        return result
+        return np.vecdot(np.log1p(self.signal * powers / self.heard(powers)), self.weights)
 
     def harm(self, powers: Array) -> tuple[Array, Array]:
         """What each unit of power takes from the other links' rates, and `heard`."""

@@ -155,8 +155,7 @@ class Problem:
         if changes.get("noise") is not None or changes.get("noise_covariance") is not None:
             arguments = {name: v for name, v in arguments.items() if not name.startswith("noise")}
         factory: Any = type(self)
-        other: Self = factory(**(arguments | changes))
-        return other
+        return factory(**(arguments | changes))
 
     def __getitem__(self, index: Any) -> Self:
         numbers = np.arange(math.prod(self.batch_shape)).reshape(self.batch_shape)[index]

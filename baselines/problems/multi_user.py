@@ -259,8 +259,7 @@ def _user_covariances(value: Any, antennas: tuple[int, ...]) -> Array:
         for user, (array, size) in enumerate(zip(arrays, antennas, strict=True))
     ]
     padding = np.arange(most) >= np.array(antennas)[:, None]
-    result: Array = validation.stack_users(name, checked) + padding[:, None] * np.eye(most)
-    return result
+    return validation.stack_users(name, checked) + padding[:, None] * np.eye(most)
 
 
 def _first(value: Any) -> Any:

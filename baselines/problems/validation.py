@@ -151,8 +151,7 @@ def hermitian(name: str, value: Any, size: int, axes: tuple[str, ...]) -> tuple[
 def _entry_scales(array: Array) -> Array:
     """The most that each entry could be in a semidefinite matrix with this diagonal."""
     root = np.sqrt(np.abs(np.diagonal(array, 0, -2, -1)))
-    scale: Array = root[..., :, None] * root[..., None, :]
-    return scale
+    return root[..., :, None] * root[..., None, :]
 
 
 def semidefinite(name: str, value: Any, size: int, axes: tuple[str, ...]) -> Array:

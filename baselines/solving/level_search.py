@@ -25,8 +25,7 @@ def crossing(below: Callable[[Array], Array], low: Array, high: Array) -> tuple[
         return np.abs(values, dtype=float).view(np.int64) * np.where(values < 0, -1, 1)
 
     def value(ranks: Array) -> Array:
-        result: Array = np.copysign(np.asarray(np.abs(ranks)).view(float), ranks)
-        return result
+        return np.copysign(np.asarray(np.abs(ranks)).view(float), ranks)
 
     first, last = rank(low), rank(high)
     while (first + 1 < last).any():
@@ -40,8 +39,7 @@ def _search(basin: Basin, constraint: Constraint) -> tuple[Array, Array]:
     """The lowest water at which the constraint is not negative, or the highest that there is."""
 
     def below(last: Array, depth: Array) -> Array:
-        result: Array = constraint(*basin.fill(last, depth)) < 0
-        return result
+        return constraint(*basin.fill(last, depth)) < 0
 
     # Steps 1 and 2, by bisection over the hypotheses as the paper's footnote 3 allows.
     zero = np.zeros(basin.steps.shape[:-1])

@@ -34,14 +34,12 @@ def gram(factor: Array) -> Array:
 
 def hermitian_part(matrix: Array) -> Array:
     """`(M + M') / 2`."""
-    result: Array = (matrix + adjoint(matrix)) / 2
-    return result
+    return (matrix + adjoint(matrix)) / 2
 
 
 def row_power(factor: Array) -> Array:
     """The diagonal of `F F'`."""
-    result: Array = np.vecdot(factor, factor).real
-    return result
+    return np.vecdot(factor, factor).real
 
 
 def triangle(matrix: Array) -> Array:
@@ -55,8 +53,7 @@ def triangle(matrix: Array) -> Array:
 def psd_factor(matrix: Array) -> Array:
     """A square factor of the positive part of a Hermitian matrix, strongest column last."""
     values, vectors = np.linalg.eigh(hermitian_part(matrix))
-    result: Array = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
-    return result
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 
 def low_rank_factor(matrices: Array) -> Array:
@@ -66,8 +63,7 @@ def low_rank_factor(matrices: Array) -> Array:
     factor = psd_factor(matrices / safe / safe.mT)
     strong = row_power(factor.mT) > 1e-15 * matrices.shape[-1]
     rank = max(1, int(strong.sum(axis=-1).max()))
-    result: Array = (root * factor * strong[..., None, :])[..., -rank:]
-    return result
+    return (root * factor * strong[..., None, :])[..., -rank:]
 
 
 def solve_each(matrices: Array, sides: Array) -> Array:
@@ -84,8 +80,7 @@ def solve_each(matrices: Array, sides: Array) -> Array:
 def solve_symmetric(matrices: Array, sides: Array) -> Array:
     """`solve_each`, after scaling to a unit diagonal."""
     unit = 1 / np.sqrt(np.abs(np.diagonal(matrices, 0, 1, 2)))[..., None]
-    result: Array = unit * solve_each(unit * matrices * unit.mT, unit * sides)
-    return result
+    return unit * solve_each(unit * matrices * unit.mT, unit * sides)
 
 
 def square(factor: Array) -> Array:
@@ -112,8 +107,7 @@ def rate(received: Array) -> Array:
 
 
 def _rate_of_modes(received: Array) -> Array:
-    result: Array = np.log1p(np.linalg.svd(received, compute_uv=False) ** 2).sum(axis=-1)
-    return result
+    return np.log1p(np.linalg.svd(received, compute_uv=False) ** 2).sum(axis=-1)
 
 
 def whiten(
@@ -124,15 +118,13 @@ def whiten(
     With `power=0.5`, `W` is replaced by `W'^-1`.
     """
     if blocks.variances is not None:
-        result: Array = matrices * (blocks.variances**power)[..., None]
-        return result
+        return matrices * (blocks.variances**power)[..., None]
     assert blocks.covariance is not None
     variances = np.diagonal(blocks.covariance, 0, -2, -1).real[..., None]
     values, vectors = np.linalg.eigh(blocks.covariance / np.sqrt(variances * variances.mT))
     # The Hermitian root leaves a smaller user's padding where it is, which the models rely on.
     adjoint_filter = variances**power * vectors * (values**power)[..., None, :] @ adjoint(vectors)
-    result = (adjoint_filter if transposed else adjoint(adjoint_filter)) @ matrices
-    return result
+    return (adjoint_filter if transposed else adjoint(adjoint_filter)) @ matrices
 
 
 def identity_plus_root(factor: Array) -> Array:
@@ -149,8 +141,7 @@ def per_instance(values: Array, like: Array) -> Array:
 
 def short_sum(terms: Array) -> Array:
     """The sum over the last axis. For many short rows, a product is several times faster."""
-    result: Array = terms @ np.ones(terms.shape[-1])
-    return result
+    return terms @ np.ones(terms.shape[-1])
 
 
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:

@@ -48,8 +48,7 @@ class Method:
     @functools.cached_property
     def run(self) -> Callable[..., Proposal]:
         """The function itself."""
-        function: Callable[..., Proposal] = getattr(self._load(), self.function)
-        return function
+        return getattr(self._load(), self.function)
 
     @functools.cached_property
     def options(self) -> list[str]:
@@ -63,8 +62,7 @@ class Method:
         """The function that builds one of its `forms`."""
         package = self.module.rpartition(".")[0]
         module, name = self.forms[form].split(":")
-        function: Callable[..., Any] = getattr(importlib.import_module(f"{package}.{module}"), name)
-        return function
+        return getattr(importlib.import_module(f"{package}.{module}"), name)
 
     def _load(self) -> Any:
         return _imported(self.module)

@@ -26,14 +26,12 @@ class Coupling:
 
     def heard(self, powers: Array) -> Array:
         """The interference and noise of each link, over its direct gain."""
-        result: Array = (self.cross @ powers[..., None])[..., 0] + self.noise
-        return result
+        return (self.cross @ powers[..., None])[..., 0] + self.noise
 
     def system(self, targets: Array, powers: Array) -> Array:
         """`I - diag(targets) cross`, for the ratio to `powers`."""
         scaled = (targets / powers)[..., None] * self.cross * powers[:, None]
-        result: Array = np.eye(powers.shape[1]) - scaled
-        return result
+        return np.eye(powers.shape[1]) - scaled
 
     def least_powers(self, targets: Array, powers: Array) -> Array:
         """Those that meet the targets exactly, or NaN if there are none."""
@@ -44,8 +42,7 @@ class Coupling:
     def multipliers(self, targets: Array, powers: Array, prices: Array) -> Array:
         """Those of `p >= targets * heard(p)`, when power has these prices."""
         found = solve_each(self.system(targets, powers).mT, (prices * powers)[..., None])[..., 0]
-        result: Array = np.abs(found) / powers
-        return result
+        return np.abs(found) / powers
 
     def balance(self, weights: Array, rows: Array, powers: Array) -> Array:
         """One Newton step on the Perron vector, from and to powers with `max(rows @ p) = 1`.
@@ -63,8 +60,7 @@ class Coupling:
 
 def fill(rows: Array, powers: Array) -> Array:
     """The powers, scaled alike until the tightest of `rows @ p <= 1` is met."""
-    result: Array = powers / (rows @ powers[..., None]).max(axis=1)
-    return result
+    return powers / (rows @ powers[..., None]).max(axis=1)
 
 
 def same_pattern(live: Array) -> Iterator[tuple[Array, Array]]:

@@ -50,8 +50,7 @@ class Basin:
 
     def at(self, array: Array, last: Array) -> Array:
         """The entries of a sorted array at `last`."""
-        result: Array = array.take(last if array.ndim == 1 else self._rows + last)
-        return result
+        return array.take(last if array.ndim == 1 else self._rows + last)
 
     def holding(self, amount: Array) -> tuple[Array, Array]:
         """The water whose powers add up to `amount`."""
@@ -88,8 +87,7 @@ class Basin:
     def _covered(self) -> Array:
         """What is covered as the water reaches each later step. An infinite step gives NaN, and is
         never reached."""
-        result: Array = self.volume[..., 1:] / self.steps[..., 1:]
-        return result
+        return self.volume[..., 1:] / self.steps[..., 1:]
 
     @functools.cached_property
     def _exposed(self) -> tuple[Array, Array, Array]:

@@ -51,8 +51,7 @@ class Criterion:
     def spent(self, powers: Array) -> Array:
         """What these powers take of the budget."""
         each = powers if self.costs is None else self.costs * powers
-        result: Array = each.reshape(len(powers), -1).sum(axis=1)
-        return result
+        return each.reshape(len(powers), -1).sum(axis=1)
 
     def capped(self, powers: Array) -> Array:
         """The powers, cut down to `maximum`."""
@@ -130,8 +129,7 @@ class Targeted(Criterion):
     target: str
 
     def value(self, powers: Array) -> Array:
-        result: Array = powers.sum(axis=-1)
-        return result
+        return powers.sum(axis=-1)
 
     def miss(self, powers: Array) -> Array:
         """By how much the target is missed; negative if it is exceeded."""
@@ -142,10 +140,8 @@ class Targeted(Criterion):
         return self.maximum is not None and self.miss(self.maximum) > 0
 
     def worth(self, powers: Array, dual: Arrays) -> Array:
-        result: Array = self.marginal(powers) * dual[self.target][:, None]
-        return result
+        return self.marginal(powers) * dual[self.target][:, None]
 
     def unused(self, powers: Array, dual: Arrays) -> Array:
         share = ratio(np.abs(self.miss(powers)), getattr(self.problem, self.target))
-        result: Array = share * (dual[self.target] > 0)
-        return result
+        return share * (dual[self.target] > 0)

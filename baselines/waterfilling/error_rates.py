@@ -34,12 +34,10 @@ class Chernoff(Criterion):
         return lambda floors: np.exp(np.minimum(floors - least, 200))
 
     def value(self, powers: Array) -> Array:
-        result: Array = np.exp(-self.gains * powers).mean(axis=-1) / 2
-        return result
+        return np.exp(-self.gains * powers).mean(axis=-1) / 2
 
     def marginal(self, powers: Array) -> Array:
-        result: Array = self.gains * np.exp(-self.gains * powers) / (2 * powers.shape[-1])
-        return result
+        return self.gains * np.exp(-self.gains * powers) / (2 * powers.shape[-1])
 
     def dual(self, level: Array) -> Arrays:
         return {"power": np.exp(-level) / (2 * self.gains.shape[-1])}
@@ -48,10 +46,9 @@ class Chernoff(Criterion):
         """At a very high SNR the multiplier underflows, and the level is read off the powers."""
         with np.errstate(divide="ignore"):
             lowest = (self.gains * powers - np.log(self.gains)).min(axis=-1)
-            result: Array = np.where(
+            return np.where(
                 dual["power"] > 1e-300, -np.log(2 * powers.shape[-1] * dual["power"]), lowest
             )
-            return result
 
 
 class Nakagami(Chernoff):
@@ -74,16 +71,13 @@ class Nakagami(Chernoff):
         return self.widths()
 
     def _decay(self, powers: Array, order: Array) -> Array:
-        result: Array = np.exp(-order * np.log1p(self.gains * powers / self.m))
-        return result
+        return np.exp(-order * np.log1p(self.gains * powers / self.m))
 
     def value(self, powers: Array) -> Array:
-        result: Array = self._decay(powers, self.m).mean(axis=-1) / 2
-        return result
+        return self._decay(powers, self.m).mean(axis=-1) / 2
 
     def marginal(self, powers: Array) -> Array:
-        result: Array = self.gains * self._decay(powers, self.m + 1) / (2 * powers.shape[-1])
-        return result
+        return self.gains * self._decay(powers, self.m + 1) / (2 * powers.shape[-1])
 
     def dual(self, level: Array) -> Arrays:
         return {"power": level ** -(self.m[:, 0] + 1) / (2 * self.gains.shape[-1])}
@@ -110,22 +104,17 @@ class ExactBer(Chernoff):
         return np.where(self.gains > 0, self.minimum(), np.inf)
 
     def value(self, powers: Array) -> Array:
-        result: Array = special.erfc(np.sqrt(self.gains * powers)).mean(axis=-1) / 2
-        return result
+        return special.erfc(np.sqrt(self.gains * powers)).mean(axis=-1) / 2
 
     def marginal(self, powers: Array) -> Array:
-        result: Array = super().marginal(powers) / np.sqrt(
-            np.pi * np.maximum(self.gains * powers, 1e-300)
-        )
-        return result
+        return super().marginal(powers) / np.sqrt(np.pi * np.maximum(self.gains * powers, 1e-300))
 
     def snr(self, parameter: Array) -> Array:
         """The SNR at which `marginal` equals the price: half of Lambert's W, taken in
         logarithms."""
         with np.errstate(divide="ignore"):
             exponent = 2 * (parameter[:, None] + np.log(self.gains)) + np.log(2 / np.pi)
-        result: Array = special.wrightomega(exponent) / 2
-        return result
+        return special.wrightomega(exponent) / 2
 
     def levels(self, powers: Array, dual: Arrays) -> Array:
         parameter = -np.log(2 * powers.shape[-1] * np.maximum(dual["power"], 1e-300))

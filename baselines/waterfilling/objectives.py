@@ -32,8 +32,7 @@ class Capacity(Criterion):
         return None if self.weights is None else np.where(self.weights > 0, self.weights, 1)
 
     def value(self, powers: Array) -> Array:
-        result: Array = times(self.weights, np.log1p(self.gains * powers)).sum(axis=-1)
-        return result
+        return times(self.weights, np.log1p(self.gains * powers)).sum(axis=-1)
 
     def marginal(self, powers: Array) -> Array:
         return times(self.worths, self.gains / (1 + self.gains * powers))
@@ -81,12 +80,10 @@ class Rate(Targeted):
         return powers, self.dual(ratio(np.exp(level), self.best, np.inf))
 
     def miss(self, powers: Array) -> Array:
-        result: Array = self.problem.rate - np.log1p(self.gains * powers).sum(axis=-1)
-        return result
+        return self.problem.rate - np.log1p(self.gains * powers).sum(axis=-1)
 
     def marginal(self, powers: Array) -> Array:
-        result: Array = self.gains / (1 + self.gains * powers)
-        return result
+        return self.gains / (1 + self.gains * powers)
 
     def dual(self, level: Array) -> Arrays:
         """Where no level is high enough, the highest ceiling stands in, or else 1. If the rate is
@@ -124,8 +121,7 @@ class Mse(Criterion):
         return lambda floors: np.minimum(floors, 1e100)
 
     def value(self, powers: Array) -> Array:
-        result: Array = times(self.weights, 1 / (1 + self.gains * powers)).sum(axis=-1)
-        return result
+        return times(self.weights, 1 / (1 + self.gains * powers)).sum(axis=-1)
 
     def marginal(self, powers: Array) -> Array:
         return times(self.weights, self.gains / (1 + self.gains * powers) ** 2)
@@ -141,8 +137,7 @@ class Power(Targeted, Mse):
     target = "total_mse"
 
     def miss(self, powers: Array) -> Array:
-        result: Array = Mse.value(self, powers) - self.problem.total_mse
-        return result
+        return Mse.value(self, powers) - self.problem.total_mse
 
     def dual(self, level: Array) -> Arrays:
         return {"total_mse": np.where(self.problem.total_mse < self.gains.shape[1], level**2, 0)}
@@ -160,15 +155,13 @@ class CarrierMse(Mse):
     def quality(self, powers: Array) -> Array:
         """`1 - m_k`."""
         snr = self.gains * powers
-        result: Array = short_sum(snr / (1 + snr)) / self.problem.streams
-        return result
+        return short_sum(snr / (1 + snr)) / self.problem.streams
 
     def mean_mse(self, powers: Array) -> Array:
         """`m_k`."""
         live = self.gains > 0
         own = short_sum(live / (1 + self.gains * powers))
-        result: Array = (self.problem.streams - short_sum(live) + own) / self.problem.streams
-        return result
+        return (self.problem.streams - short_sum(live) + own) / self.problem.streams
 
     def levels(self, powers: Array, dual: Arrays) -> Array:
         price = self.problem.streams * dual["power"][:, None]
@@ -180,14 +173,12 @@ class CarrierMse(Mse):
 
     def worth(self, powers: Array, dual: Arrays) -> Array:
         weights = ratio(dual["carriers"], self.problem.streams * dual["power"][:, None])
-        result: Array = self.marginal(powers) * weights[..., None]
-        return result
+        return self.marginal(powers) * weights[..., None]
 
 
 class WorstMse(CarrierMse):
     def value(self, powers: Array) -> Array:
-        result: Array = self.mean_mse(powers).max(axis=-1)
-        return result
+        return self.mean_mse(powers).max(axis=-1)
 
     def dual(self, level: Array) -> Arrays:
         """A carrier without any gain is the worst whatever the power, and takes all the weight."""
@@ -202,8 +193,7 @@ class WorstMse(CarrierMse):
     def unused(self, powers: Array, dual: Arrays) -> Array:
         mse = self.mean_mse(powers)
         idle = np.vecdot(dual["carriers"], 1 - mse / mse.max(axis=1, keepdims=True))
-        result: Array = super().unused(powers, dual) + idle
-        return result
+        return super().unused(powers, dual) + idle
 
 
 class Harmonic(CarrierMse):
@@ -211,8 +201,7 @@ class Harmonic(CarrierMse):
 
     def value(self, powers: Array) -> Array:
         inverse = ratio(self.mean_mse(powers), self.quality(powers), np.inf)
-        result: Array = 1 / inverse.mean(axis=-1)
-        return result
+        return 1 / inverse.mean(axis=-1)
 
     def dual_at(self, powers: Array, level: Array) -> Arrays:
         """The multipliers for powers that stand at these levels."""

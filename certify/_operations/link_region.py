@@ -54,8 +54,7 @@ def _gaps(inner: Array, outer: Array) -> Array:
         slopes, wanted = (np.nan_to_num(np.diff(np.log(p))[:, 0]) for p in (inner, outer))
         beside = np.clip(np.searchsorted(slopes, wanted) - np.arange(2)[:, None], 0, len(inner) - 1)
         factor = np.where(outer > 0, outer / inner[beside], 0).max(axis=2).min(axis=0)
-    result: Array = np.maximum(factor * (1 + 2 * EPS) - 1, 0)
-    return result
+    return np.maximum(factor * (1 + 2 * EPS) - 1, 0)
 
 
 def _polygon(corners: Array) -> Array:
@@ -63,5 +62,4 @@ def _polygon(corners: Array) -> Array:
     path = np.column_stack(
         [np.append(corners[:, 0].repeat(2), 0), np.append(0, corners[:, 1].repeat(2))]
     )
-    result: Array = path[np.append(True, np.diff(path, axis=0).any(axis=1))]
-    return result
+    return path[np.append(True, np.diff(path, axis=0).any(axis=1))]

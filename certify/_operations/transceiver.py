@@ -181,8 +181,7 @@ def _allocation(
     if criterion in _SEPARATE:
         factory: Any = _SEPARATE[criterion]
         each = None if weights is None else np.tile(weights, tones)
-        problem: Problem = factory(gains.reshape(*gains.shape[:-2], -1), power=amount, weights=each)
-        return problem
+        return factory(gains.reshape(*gains.shape[:-2], -1), power=amount, weights=each)
     # No budget couples the tones, so each is an instance of its own.
     target, least = np.broadcast_arrays(amount, (gains == 0).mean(axis=-1).max(axis=-1))
     if (bad := (target <= least) & (target < 1)).any():

@@ -154,8 +154,7 @@ def _compare_claims(saved: Saved, derived: Certificate) -> tuple[tuple[str, ...]
     verdict, value, lower, upper = derived._verdict, derived._value, derived._lower, derived._upper
 
     def differs(name: str, figure: Array) -> Array:
-        result: Array = ~np.isclose(claims[name], figure, rtol=1e-10, atol=0, equal_nan=True)
-        return result
+        return ~np.isclose(claims[name], figure, rtol=1e-10, atol=0, equal_nan=True)
 
     def sentence(name: str, instances: Array, rest: str, figure: Array) -> list[str]:
         first, shape = int(instances.argmax()), saved.problem.batch_shape

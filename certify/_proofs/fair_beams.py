@@ -88,8 +88,7 @@ def _worth(problem: Beams, dual: Arrays) -> arb:
 
 def _levels(problem: Beams, sinrs: Array) -> Array:
     demands = problem._demands()[0]
-    result: Array = sinrs[demands > 0] / real(demands[demands > 0])
-    return result
+    return sinrs[demands > 0] / real(demands[demands > 0])
 
 
 class _Targets:

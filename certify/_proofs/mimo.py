@@ -231,8 +231,7 @@ def _reach(problem: Downlink) -> Array:
         inverse, count = together.inv(nonstop=True), len(problem.limit_bounds[0]) + len(caps)
         ceilings = [balls.above(count * inverse[i, i].real) for i in range(together.nrows())]
         reach[live] = real(np.minimum(caps[live], ceilings))
-    result: Array = reach
-    return result
+    return reach
 
 
 def _water_filled(channel: Array, noises: list[list[acb_mat]], noise: acb_mat) -> Array:

@@ -70,8 +70,7 @@ def _rate(problem: LinkRates, powers: Array) -> arb:
     if problem.intercarrier is not None:
         heard += (real(problem.intercarrier[0]) * powers[:, None]).sum(axis=(1, 3))
     signal = real(np.diagonal(gains, 0, 1, 2)) * powers / real(problem.snr_gap[0])
-    value: arb = (_log1p(signal / heard) * real(problem.weights[0])).sum()
-    return value
+    return (_log1p(signal / heard) * real(problem.weights[0])).sum()
 
 
 def bound(problem: LinkRates, dual: Arrays) -> arb:
@@ -115,8 +114,7 @@ class _Balls(Arithmetic):
             room = _positive(1 - row @ low)
             for j in np.flatnonzero(row > 0):
                 high[j] = np.minimum(high[j], _above(low[j] + room / row[j]))
-        result: Array = np.maximum(high, super().within_rows(boxes))
-        return result
+        return np.maximum(high, super().within_rows(boxes))
 
     def may_bind(self, high: Array) -> Array:
         held = super().may_bind(high)

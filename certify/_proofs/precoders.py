@@ -17,8 +17,7 @@ _squared = np.frompyfunc(lambda z: z.real**2 + z.imag**2, 1, 1)
 
 def powers(beams: Array) -> Array:
     """The power of each entry."""
-    result: Array = real(beams.real) ** 2 + real(beams.imag) ** 2
-    return result
+    return real(beams.real) ** 2 + real(beams.imag) ** 2
 
 
 def sinrs(problem: Beams, beams: Array, scale: Any = 1) -> Array:
@@ -26,8 +25,7 @@ def sinrs(problem: Beams, beams: Array, scale: Any = 1) -> Array:
     received = matrix(problem.channels[0]) * matrix(beams)
     heard = _squared(np.array(received.tolist(), object)) * scale
     others = np.where(np.eye(len(heard)), arb(0), heard).sum(axis=1)
-    result: Array = np.diagonal(heard) / (real(problem.noise[0]) + others)
-    return result
+    return np.diagonal(heard) / (real(problem.noise[0]) + others)
 
 
 def uses(problem: Beams, beams: Array) -> tuple[list[Any], list[Any]]:

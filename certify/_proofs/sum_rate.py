@@ -42,8 +42,7 @@ def attained(problem: SumRateBeams, point: Arrays) -> arb:
 
 
 def _rate(problem: SumRateBeams, sinrs: Array) -> arb:
-    value: arb = _log1p(sinrs) @ real(problem.weights[0])
-    return value
+    return _log1p(sinrs) @ real(problem.weights[0])
 
 
 def bound(problem: SumRateBeams, dual: Arrays) -> arb:

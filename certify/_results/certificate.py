@@ -133,8 +133,7 @@ class Certificate(Rated):
     @property
     def _settled(self) -> Array:
         """Where nothing is left to find: the point is optimal, or there is none."""
-        result: Array = (self._verdict == Verdict.OPTIMAL.value) | self._evidence.hopeless
-        return result
+        return (self._verdict == Verdict.OPTIMAL.value) | self._evidence.hopeless
 
     def _mean(self, figures: Array, instances: Any = slice(None)) -> float:
         """Over those of the instances whose targets are not out of reach; infinite if none."""

@@ -70,8 +70,7 @@ class Result(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Its contents as plain JSON data."""
-        result: dict[str, Any] = jsonable(self._fields())
-        return result
+        return jsonable(self._fields())
 
     def _columns(self) -> Any:
         """The same as columns of a table, or as its rows."""

@@ -67,8 +67,7 @@ class Sweep(Result):
     @property
     def verdicts(self) -> Array:
         """Each instance's verdict, or "error"."""
-        result: Array = np.array(VERDICTS)[self._codes]
-        return result
+        return np.array(VERDICTS)[self._codes]
 
     @property
     def failures(self) -> list[Failure]:

@@ -111,8 +111,7 @@ class Recipe:
         if misfit := call_misfit(self.cls, self.cls, channels, **arguments):
             raise InputError(misfit)
         factory: Any = self.cls
-        problem: Problem = factory(channels, **arguments)
-        return problem
+        return factory(channels, **arguments)
 
 
 @dataclass(frozen=True)

@@ -180,8 +180,7 @@ class Evidence:
     @property
     def hopeless(self) -> Array:
         """Where a dual has shown that no point is feasible."""
-        result: Array = (self.upper == -np.inf) & (self.lower == -np.inf)
-        return result
+        return (self.upper == -np.inf) & (self.lower == -np.inf)
 
     def among(self, instances: Array) -> Self:
         """The evidence on some of the instances."""
@@ -204,8 +203,7 @@ class Evidence:
 
     def shown_feasible(self, rtol: float) -> Array:
         """Where the point surely meets every constraint within the relative tolerance `rtol`."""
-        result: Array = (np.maximum(self.excess, self.most_excess) <= rtol) & ~self.hopeless
-        return result
+        return (np.maximum(self.excess, self.most_excess) <= rtol) & ~self.hopeless
 
     def decide(self, rtol: float, atol: float) -> tuple[Array, Array]:
         """The verdicts and the certified gaps."""

@@ -41,8 +41,7 @@ def slack(*sizes: int) -> float:
 
 def norm(matrix: Array) -> Array:
     """Frobenius norms over the last two axes."""
-    result: Array = np.sqrt(np.vecdot(matrix, matrix).real.sum(axis=-1))
-    return result
+    return np.sqrt(np.vecdot(matrix, matrix).real.sum(axis=-1))
 
 
 def log_det(product: Array, error: Array, blur: Array | None = None) -> Enclosure:
@@ -74,8 +73,7 @@ def total(terms: Enclosure, weights: Array | float = 1.0) -> Enclosure:
 
 def add(terms: Array) -> Array:
     """The sum over the last axis, within `SUMMATION` of the sum of the terms' sizes."""
-    result: Array = np.ascontiguousarray(terms).sum(axis=-1)
-    return result
+    return np.ascontiguousarray(terms).sum(axis=-1)
 
 
 def admissible(multiplier: Array) -> Array:

@@ -30,8 +30,7 @@ class Share:
     def holds(self, evidence: Evidence) -> Array:
         """Where the claim is proved."""
         got, ideal = self._terms(evidence, evidence.upper)
-        result: Array = evidence.shown_feasible(self.rtol) & (got >= self.share * ideal)
-        return result
+        return evidence.shown_feasible(self.rtol) & (got >= self.share * ideal)
 
     def reached(self, evidence: Evidence) -> tuple[Array, Array]:
         """The share that is proved, and the share of the best point known."""

@@ -36,8 +36,7 @@ def nulling(form: BeamForm) -> Array:
     rows = form.channels / np.linalg.norm(form.channels, axis=2, keepdims=True)
     for group in form.groups:
         group.put(beams, np.linalg.pinv(group.of(rows.mT).mT)[:, :, group.members])
-    result: Array = beams * form.allowed.mT
-    return result
+    return beams * form.allowed.mT
 
 
 def matching(form: BeamForm) -> Array:

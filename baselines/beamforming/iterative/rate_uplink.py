@@ -91,8 +91,7 @@ class RateUplink:
 def on_simplex(powers: Array) -> Array:
     """Scaled to add up to 1. Where all are zero, they become equal."""
     powers = powers + ~powers.any(axis=1, keepdims=True)
-    result: Array = powers / short_sum(powers)[:, None]
-    return result
+    return powers / short_sum(powers)[:, None]
 
 
 def priced_fill(
@@ -130,8 +129,7 @@ def respond(
 ) -> Array:
     """The best powers in a box, if each also costs `price`."""
     level = weights / np.maximum(price[..., None] + costs, 0)
-    result: Array = np.fmin(np.fmax(level - floors, low), high)
-    return result
+    return np.fmin(np.fmax(level - floors, low), high)
 
 
 def downlink(form: BeamForm, powers: Array, sinr: Array) -> Array:

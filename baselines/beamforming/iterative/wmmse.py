@@ -118,5 +118,4 @@ def _least_squares(rows: Array, wanted: Array) -> Array:
             break
         step = ratio(power * (np.sqrt(power) - 1), np.vecdot(each, inverse))
         multiplier = multiplier + np.maximum(step, 0)[:, None]
-    result: Array = adjoint(right) @ (inverse[..., None] * pulled)
-    return result
+    return adjoint(right) @ (inverse[..., None] * pulled)

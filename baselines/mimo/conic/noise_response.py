@@ -33,8 +33,7 @@ def respond(
         own = _model(form[[i]], best[[i]], factor[[i]], cost[i], twin.precondition)
         if answer := twin.run(own, Outcome(Answer({}, {}))):
             best[i] = answer.dual["multipliers"][0]
-    result: Array = best * (cost / np.vecdot(best, bounds))[:, None]
-    return result
+    return best * (cost / np.vecdot(best, bounds))[:, None]
 
 
 def model(problem: Broadcast, precondition: bool, uplink: Array) -> Model:

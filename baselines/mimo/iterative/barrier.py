@@ -94,8 +94,7 @@ class Residual:
         if stretch is not None:
             matrices = matrices / np.sqrt(stretch[..., :, None] * stretch[..., None, :])
         parts = np.hstack([np.abs(matrices).reshape(len(matrices), -1), self.in_noise / rise])
-        result: Array = np.hypot.reduce(parts, axis=1)
-        return result
+        return np.hypot.reduce(parts, axis=1)
 
 
 def _evaluate(form: StandardForm, factor: Array, noise: Array) -> tuple[Priced, Uplink]:

@@ -49,8 +49,7 @@ def _best_response(priced: Priced, uplink: Uplink) -> Array:
     form = priced.form
     start = form.budgets.row_multipliers(priced.prices)
     best = noise_response(form, start, uplink.factor, form.budgets.total, 1e-9, steps=50)
-    prices: Array = best @ budget_rows(form)[0]
-    return prices
+    return best @ budget_rows(form)[0]
 
 
 def _run(

@@ -89,5 +89,4 @@ def _project(form: StandardForm, matrices: Array) -> Array:
 
 
 def _inner(left: Array, right: Array) -> Array:
-    result: Array = np.vecdot(left, right).real.sum(axis=(1, 2, 3))
-    return result
+    return np.vecdot(left, right).real.sum(axis=(1, 2, 3))

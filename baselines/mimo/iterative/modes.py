@@ -41,8 +41,7 @@ def fill_modes(gains: Array, power: Array) -> tuple[Array, Array, Array]:
 
 def antenna_powers(factor: Array) -> Array:
     """What each antenna sends, over all tones."""
-    result: Array = row_power(factor).sum(axis=(1, 2))
-    return result
+    return row_power(factor).sum(axis=(1, 2))
 
 
 def link_iterate(

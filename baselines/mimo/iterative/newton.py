@@ -75,8 +75,7 @@ def _first_levels(link: StandardForm) -> Array:
     channel, eye = link.channel[:, 0, 0] * np.sqrt(2 * caps)[:, None], np.eye(tx)
     inverse = solve_each(adjoint(channel) @ channel + eye, eye + np.zeros((len(caps), 1, 1)))
     floors = np.fmax(np.minimum(inverse.diagonal(0, 1, 2).real, 1), 0)  # whatever rounding did
-    levels: Array = caps * (1 + 2.6 * floors)
-    return levels
+    return caps * (1 + 2.6 * floors)
 
 
 def derivatives(gains: Array, vectors: Array, costs: Array) -> tuple[Array, Array]:

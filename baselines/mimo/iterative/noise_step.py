@@ -27,5 +27,4 @@ def majorised_levels(budgets: Budgets, levels: Array, used: Array) -> Array:
         slopes = np.where(cut, ratio(left, cut.sum(axis=1))[:, None], budgets.caps)
         step = cost * (cost / budgets.total - 1) / ((slopes / levels) ** 2).sum(axis=1)
         gamma = np.maximum(gamma + step, gamma / 4)
-    result: Array = levels * (cost / budgets.total)[:, None]
-    return result
+    return levels * (cost / budgets.total)[:, None]

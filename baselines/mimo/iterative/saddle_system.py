@@ -31,15 +31,13 @@ class System:
 
 def to_real(matrices: Array) -> Array:
     """Each tone's Hermitian matrices as one real vector."""
-    result: Array = (matrices.real + matrices.imag).reshape(*matrices.shape[:2], -1)
-    return result
+    return (matrices.real + matrices.imag).reshape(*matrices.shape[:2], -1)
 
 
 def to_hermitian(vector: Array, shape: tuple[int, ...]) -> Array:
     """The reverse of `to_real`."""
     stored = vector.reshape(shape)
-    result: Array = (0.5 + 0.5j) * stored + (0.5 - 0.5j) * stored.mT
-    return result
+    return (0.5 + 0.5j) * stored + (0.5 - 0.5j) * stored.mT
 
 
 def uplink_system(uplink: Uplink, multipliers: Array, rows: Array, bounds: Array) -> System:
@@ -106,5 +104,4 @@ def _curvature(uplink: Uplink) -> Array:
         pairs = blocks.transpose(0, 1, 3, 5, 4, 6, 2).reshape(size, tones, users, users, r * r, -1)
         tensor = (pairs @ adjoint(pairs)).reshape(size, tones, users, users, r, r, r, r)
         tensor = tensor.transpose(0, 1, 2, 4, 6, 3, 5, 7)
-    result: Array = (tensor.real + tensor.imag.mT).reshape(size, tones, users * r * r, -1)
-    return result
+    return (tensor.real + tensor.imag.mT).reshape(size, tones, users * r * r, -1)

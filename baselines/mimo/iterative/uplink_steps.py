@@ -72,8 +72,7 @@ def iterate(form: StandardForm, uplink: Uplink) -> Iterate:
 
 def received(channel: Array, covariance: Array) -> Array:
     """What each user adds to the received covariance: `H' S H`."""
-    result: Array = adjoint(channel) @ covariance @ channel
-    return result
+    return adjoint(channel) @ covariance @ channel
 
 
 def effective_modes(channel: Array, interference: Array) -> tuple[Array, Array]:
@@ -85,5 +84,4 @@ def effective_modes(channel: Array, interference: Array) -> tuple[Array, Array]:
 
 def compose(vectors: Array, powers: Array) -> Array:
     """`U diag(powers) U'`."""
-    result: Array = vectors * powers[..., None, :] @ adjoint(vectors)
-    return result
+    return vectors * powers[..., None, :] @ adjoint(vectors)

@@ -35,8 +35,7 @@ def _update(network: Network, shares: Array) -> Array:
     amplitudes = ratio(
         y * np.sqrt(worth * network.signal), network.signal * y**2 + network.blame(y**2)
     )
-    result: Array = np.minimum(amplitudes, 1) ** 2
-    return result
+    return np.minimum(amplitudes, 1) ** 2
 
 
 def _schedule(shares: Array) -> Array:

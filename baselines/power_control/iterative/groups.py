@@ -155,8 +155,7 @@ def _coupling(links: Links) -> Array:
     alone, beside = weights * np.log1p(signal), weights * np.log1p(signal / (1 + links.cross))
     loss = alone + alone.T - np.maximum(beside + beside.T, np.maximum(alone, alone.T))
     np.fill_diagonal(loss, 0)
-    result: Array = (np.maximum(loss, 0) / (loss.max() or 1)) ** 2
-    return result
+    return (np.maximum(loss, 0) / (loss.max() or 1)) ** 2
 
 
 def _swap(coupling: Array, label: Array) -> Array:

@@ -141,8 +141,7 @@ def _feasible_powers(links: Links, stage: Stage) -> Array:
         ]
     )
     options = links.feasible(options)
-    result: Array = options[links.value(options).argmax()]
-    return result
+    return options[links.value(options).argmax()]
 
 
 def follow(

@@ -205,8 +205,7 @@ def _take_turns(network: Network, shares: Array, rules: StopRules) -> Array:
         before, value = value, network.rates(shares).sum()
         if value - before <= max(rules.rtol / 100, 1e-13) * value or rules.seconds_left <= 0:
             break
-    result: Array = shares
-    return result
+    return shares
 
 
 def _turn(network: Network, shares: Array, link: int) -> Array:
@@ -219,8 +218,7 @@ def _turn(network: Network, shares: Array, link: int) -> Array:
     budget = max(shares[:, link].sum() + room, 0)
 
     def poured(price: Array) -> Array:
-        result: Array = np.maximum(network.weights[0, link] / (price + harm[:, link]) - floors, 0)
-        return result
+        return np.maximum(network.weights[0, link] / (price + harm[:, link]) - floors, 0)
 
     _, price = crossing(
         lambda price: poured(price).sum() > budget, np.array(1e-200), np.array(1e200)

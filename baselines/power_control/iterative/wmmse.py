@@ -79,8 +79,7 @@ def _amplitudes(wanted: Array, costs: Array) -> Array:
         return np.minimum(ratio(wanted, costs), 1)
 
     def over(multiplier: Array) -> Array:
-        result: Array = (ratio(wanted, costs + multiplier) ** 2).sum(axis=1, keepdims=True) > 1
-        return result
+        return (ratio(wanted, costs + multiplier) ** 2).sum(axis=1, keepdims=True) > 1
 
     most = np.linalg.norm(wanted, axis=1, keepdims=True)
     return ratio(wanted, costs + crossing(over, 0 * most, most)[1])

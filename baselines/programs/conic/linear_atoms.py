@@ -60,8 +60,7 @@ def _probed(atom: Any, *parts: Any) -> Affine:
     for place in range(own.size):
         values = [*parts[:which], 1.0 * (own.places == place), *parts[which + 1 :]]
         columns.append(sparse.csr_array(dense(atom.numeric(values)).reshape(1, -1)))
-    result: Affine = own.mapped(sparse.vstack(columns).T.tocsr(), atom.shape)
-    return result
+    return own.mapped(sparse.vstack(columns).T.tocsr(), atom.shape)
 
 
 def product_terms(left: Any, right: Any) -> tuple[Any, Any]:
@@ -86,15 +85,13 @@ def _matrix_product(atom: Any, *parts: Any) -> Affine:
 
 def _product(atom: Any, *parts: Any) -> Affine:
     which = _one_factor(atom, parts)
-    result: Affine = parts[which] * dense(parts[1 - which])
-    return result
+    return parts[which] * dense(parts[1 - which])
 
 
 def _quotient(atom: Any, top: Any, bottom: Any) -> Affine:
     if isinstance(bottom, Affine):
         raise NotApplicableError(f"{atom} divides by a variable.")
-    result: Affine = top * (1 / dense(bottom))
-    return result
+    return top * (1 / dense(bottom))
 
 
 LINEAR: dict[str, Any] = {

@@ -53,7 +53,6 @@ def semidefinite(matrix: Any) -> tuple[Any, Callable[[], Array]]:
 
     def multiplier() -> Array:
         z = constraint.dual_value
-        result: Array = z[:size, :size] + z[size:, size:] + 1j * (z[size:, :size] - z[:size, size:])
-        return result
+        return z[:size, :size] + z[size:, size:] + 1j * (z[size:, :size] - z[:size, size:])
 
     return constraint, multiplier

@@ -58,8 +58,7 @@ class OneLevel(Hypotheses):
     def falls_short(self, last: Array, t: Array) -> Array:
         if self.vessel.caps is None:
             return self.basin.at(self.basin.volume, last[:, 0]) < self.vessel.amount
-        result: Array = self._up_to(last)[0].sum(axis=1) < self.vessel.amount
-        return result
+        return self._up_to(last)[0].sum(axis=1) < self.vessel.amount
 
     def water(self, last: Array, t: Array) -> Water:
         return self.terms.drawn(*self._up_to(last))
@@ -118,8 +117,7 @@ class CarrierLevels(Hypotheses):
         each = self.basin.at(self.volume, last) + self.basin.at(self.sums, last) * self._wet(
             last, t
         )
-        result: Array = each.sum(axis=1) - self.terms.problem.power
-        return result
+        return each.sum(axis=1) - self.terms.problem.power
 
     def _wet(self, last: Array, t: Array) -> Array:
         return np.where(self.live[..., 0], self.depths(last, t[:, None]).clip(0, _HUGE), 0)
@@ -159,8 +157,7 @@ class HarmonicMean(CarrierLevels):
         self.thresholds = np.where(self.live, self.basin.volume / self.roots[..., None], np.inf)
 
     def depths(self, last: Array, t: Array) -> Array:
-        result: Array = (t * self.roots - self.basin.at(self.basin.volume, last)) / (last + 1)
-        return result
+        return (t * self.roots - self.basin.at(self.basin.volume, last)) / (last + 1)
 
     def settle(self, last: Array, low: Array, high: Array) -> Water:
         """`g` is linear in `t`."""
@@ -180,8 +177,7 @@ class ErrorRate(Hypotheses):
         self.thresholds = np.where(terms.gains > 0, floods, np.inf)[..., None]
 
     def falls_short(self, last: Array, t: Array) -> Array:
-        result: Array = self.water(last, t)[0].sum(axis=1) < self.terms.problem.power
-        return result
+        return self.water(last, t)[0].sum(axis=1) < self.terms.problem.power
 
     def water(self, last: Array, t: Array) -> Water:
         snr = np.fmax(self.terms.snr(t), self.terms.problem.min_snr)

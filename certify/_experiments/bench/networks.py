@@ -21,8 +21,7 @@ Instance = tuple[Array, float]
 
 
 def _faded(links: int, count: int) -> Array:
-    result: Array = np.abs(Rayleigh(rx=links, tx=links).draw(count)) ** 2
-    return result
+    return np.abs(Rayleigh(rx=links, tx=links).draw(count)) ** 2
 
 
 _MODELS: dict[str, Callable[[int, int], Array]] = {

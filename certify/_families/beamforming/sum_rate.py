@@ -139,5 +139,4 @@ def _fit(form: BeamForm, beams: Array, gradient: Array) -> Array:
 
 
 def _size(matrices: Array) -> Array:
-    result: Array = np.linalg.norm(matrices, axis=(1, 2))
-    return result
+    return np.linalg.norm(matrices, axis=(1, 2))

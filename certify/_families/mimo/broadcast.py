@@ -97,10 +97,7 @@ class BroadcastCertificate(RatesCertificate, DownlinkCertificate):
         return None if self.better is None else self._shaped(self._evidence.best["order"])
 
     def _linear_floor(self) -> Array:
-        result: Array = np.vecdot(
-            self._rates(False).low, self._evidence.problem._arrays()["weights"]
-        )
-        return result
+        return np.vecdot(self._rates(False).low, self._evidence.problem._arrays()["weights"])
 
     def _explain(self, i: int) -> str:
         value, reason = self._evidence.value, super()._explain(i)

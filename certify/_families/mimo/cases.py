@@ -111,8 +111,7 @@ def _cell(
 
 
 def _variances(sample: Array) -> Array:
-    result: Array = 0.2 + 4 * np.abs(sample) ** 2
-    return result
+    return 0.2 + 4 * np.abs(sample) ** 2
 
 
 def _coloured(sample: Array) -> Array:

@@ -90,5 +90,4 @@ def _gradient_factor(flat: SingleUser, factor: Array) -> Array:
     left, values, _ = np.linalg.svd(channel @ factor)
     damping = np.ones(left.shape[:-1])
     damping[..., : values.shape[-1]] = 1 / np.sqrt(1 + values**2)
-    result: Array = adjoint(channel) @ left * damping[..., None, :]
-    return result
+    return adjoint(channel) @ left * damping[..., None, :]

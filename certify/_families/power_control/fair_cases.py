@@ -14,8 +14,7 @@ def _gains(draw: Draw, links: int, coupling: Any = 1.0) -> Array:
     fading = 0.3 + np.abs(draw(links, links)) ** 2
     direct = np.diag(np.diag(fading))
     cross = (fading - direct) * coupling
-    result: Array = direct + 0.2 * direct @ cross / np.maximum(cross.sum(1, keepdims=True), 1)
-    return result
+    return direct + 0.2 * direct @ cross / np.maximum(cross.sum(1, keepdims=True), 1)
 
 
 def _arguments(gains: Array, under_targets: bool, level: float = 2, **rest: Any) -> dict[str, Any]:

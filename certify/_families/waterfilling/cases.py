@@ -14,8 +14,7 @@ _NOISY = (subchannels.ParallelChannels, subchannels.RateTarget)
 
 def allocation(draw: Draw, cls: type[Problem]) -> Iterator[Recipe]:
     def gains(*factors: float) -> Array:
-        result: Array = np.abs(draw(12)) ** 2 * np.resize(factors, 12)
-        return result
+        return np.abs(draw(12)) ** 2 * np.resize(factors, 12)
 
     def case(kind: str, name: str, own: Array, power: float, **rest: Any) -> Recipe:
         if cls is subchannels.MinPower:  # the MSE of an even allocation, which can be beaten

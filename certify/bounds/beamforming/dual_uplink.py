@@ -22,8 +22,7 @@ def cost_of(problem: Beams, multipliers: Arrays) -> Array:
     size = len(problem.channels)
     terms = [(multipliers[n] * b).reshape(size, -1) for n, b in problem._budgets().items()]
     table = np.hstack([np.zeros((size, 1)), *terms])
-    result: Array = table.sum(axis=1) * (1 + slack(table.shape[1]))
-    return result
+    return table.sum(axis=1) * (1 + slack(table.shape[1]))
 
 
 def cleaned(problem: Beams, dual: Arrays) -> Arrays:
@@ -149,8 +148,7 @@ def _inverse_root(matrix: Array, needed: Array, terms: int) -> Array:
     values, vectors = np.linalg.eigh(scaled + np.eye(size))
     values = values - slack(size) * values[:, -1:] - (4 + terms) * EPS * needed.sum(axis=1)[:, None]
     values = np.where((sound & (values[:, 0] > 0))[:, None], values, np.nan)
-    root: Array = unit[:, :, None] * vectors / np.sqrt(values)[:, None]
-    return root
+    return unit[:, :, None] * vectors / np.sqrt(values)[:, None]
 
 
 def sinr_lines(problem: Beams, dual: Arrays) -> tuple[Array, Array]:

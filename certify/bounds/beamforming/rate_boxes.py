@@ -135,8 +135,7 @@ class Boxes:
 
     def scales(self, width: Array, corner: Corner) -> Array:
         """The positive scales in Gershgorin's theorem. Any give true bounds."""
-        result: Array = np.fmax(corner.least * (width / (corner.totals + width))[:, None], 1e-30)
-        return result
+        return np.fmax(corner.least * (width / (corner.totals + width))[:, None], 1e-30)
 
     def relax(self, low: Array, high: Array) -> Relaxation:
         """Each floor rises at least linearly over the box, and each rate is below its chord."""
@@ -156,8 +155,7 @@ class Boxes:
     def peak(self, low: Array, high: Array, relaxed: Relaxation, price: Array) -> Array:
         """About where the relaxation is largest, if every unit of power also costs `price`."""
         level = self.weights / np.maximum(relaxed.costs + price[:, None], 0)
-        result: Array = np.fmin(np.fmax(level - relaxed.floors, low), high)
-        return result
+        return np.fmin(np.fmax(level - relaxed.floors, low), high)
 
     def trimmed(
         self, low: Array, high: Array, relaxed: Relaxation, price: Array, depth: Array

@@ -42,8 +42,7 @@ class Budgets:
     @property
     def dust(self) -> Array:
         """What a zero budget tolerates: one rounding of the largest."""
-        result: Array = EPS * self.reach.max(axis=1)
-        return result
+        return EPS * self.reach.max(axis=1)
 
     def violations(self, used: Array, terms: int) -> Arrays:
         """Each budget's relative excess, where each of `used` is a sum of `terms` numbers.
@@ -117,5 +116,4 @@ def row_use(rows: Rows, used: Array) -> Array:
 
 def row_powers(factor: Array) -> Array:
     """The diagonal of `F F'`. A row whose squares underflow still counts as using power."""
-    result: Array = np.maximum(np.vecdot(factor, factor).real, UNDERFLOW * factor.any(axis=-1))
-    return result
+    return np.maximum(np.vecdot(factor, factor).real, UNDERFLOW * factor.any(axis=-1))

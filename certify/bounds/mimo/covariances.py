@@ -20,8 +20,7 @@ def own_scale(matrix: Array, budget: Array, channel: Array) -> Array:
     sent = np.abs(_scaled(matrix, np.sqrt(budget))).max(axis=(1, 3, 4))[:, None, :, None]
     snr = ((np.abs(channel) ** 2).sum(axis=3) * budget).sum(axis=3, keepdims=True)
     loud = _LOUD / np.clip(snr.max(axis=1, keepdims=True), _LOUD, 1e200)
-    result: Array = budget * np.clip(sent, loud, 1)
-    return result
+    return budget * np.clip(sent, loud, 1)
 
 
 def factorise(matrix: Array, scale: Array) -> tuple[Arrays, Arrays]:
@@ -74,8 +73,7 @@ def diagonal_powers(matrix: Array, may_send: Array) -> Array:
 
 def _scaled(matrix: Array, root: Array) -> Array:
     safe = np.where(root > 0, root, 1)
-    result: Array = matrix / safe[..., :, None] / safe[..., None, :]
-    return result
+    return matrix / safe[..., :, None] / safe[..., None, :]
 
 
 def blur(channel: Array, point: Arrays) -> Array | None:

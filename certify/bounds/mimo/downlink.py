@@ -44,8 +44,7 @@ def budgets(problem: Downlink) -> Budgets:
 
 def antenna_powers(factor: Array) -> Array:
     """What each antenna sends, over all tones and users."""
-    result: Array = row_powers(factor).sum(axis=(1, 2))
-    return result
+    return row_powers(factor).sum(axis=(1, 2))
 
 
 def limit_loads(problem: Downlink, factor: Array) -> tuple[Array, Array]:

@@ -23,8 +23,7 @@ def budgets(problem: MultipleAccess) -> Budgets:
 
 def user_powers(factor: Array) -> Array:
     """What each user sends, over all tones."""
-    result: Array = row_powers(factor).sum(axis=(1, 3))
-    return result
+    return row_powers(factor).sum(axis=(1, 3))
 
 
 def covariance_scale(problem: MultipleAccess, covariance: Array) -> Array:
@@ -101,5 +100,4 @@ def bound(problem: MultipleAccess, dual: Arrays) -> Array:
         )
         cost = price * problem.power
     cost = cost + np.vecdot(np.maximum(gains - price[:, None], 0), limits.reach)
-    result: Array = offset + cost * (1 + slack(limits.size))
-    return result
+    return offset + cost * (1 + slack(limits.size))

@@ -18,12 +18,9 @@ def whiten(blocks: Blocks) -> tuple[Array, Array]:
 def whiten_uplink(blocks: Blocks, factor: Array) -> Array:
     """Factors of dual uplink covariances, for the channels that `whiten` returns."""
     if blocks.variances is not None:
-        white: Array = factor * np.sqrt(blocks.variances)[..., None]
-        return white
+        return factor * np.sqrt(blocks.variances)[..., None]
     deviations, correlation = _standardised(blocks)
-    white = np.linalg.cholesky(correlation).conj().mT @ (deviations * factor)
-    result: Array = white
-    return result
+    return np.linalg.cholesky(correlation).conj().mT @ (deviations * factor)
 
 
 def _standardised(blocks: Blocks) -> tuple[Array, Array]:

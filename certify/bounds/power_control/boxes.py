@@ -63,8 +63,7 @@ def counted_share(strong: Array, spread: Array) -> Array:
     grown for this rule, and another may not close their gaps. The floor keeps products with the
     fraction from underflowing.
     """
-    result: Array = np.fmax(np.fmin(2 * strong / spread, 1), 1e-50)
-    return result
+    return np.fmax(np.fmin(2 * strong / spread, 1), 1e-50)
 
 
 def trimmed(boxes: Array, slope: Array, depth: Array) -> Array:

@@ -75,8 +75,7 @@ def reception(problem: SinrPowers, point: Arrays) -> Reception:
 
 def negative_scale(powers: Array) -> Array:
     """What a negative power is measured against: the answer's largest."""
-    result: Array = np.maximum(np.abs(powers).max(axis=1, keepdims=True), 1e-300)
-    return result
+    return np.maximum(np.abs(powers).max(axis=1, keepdims=True), 1e-300)
 
 
 class _Powers:
@@ -182,8 +181,7 @@ def _floors_worth(problem: TargetSinr, multipliers: Array) -> Array:
 def silenced(problem: FairPowers) -> Array:
     """Where a link that counts can have no signal, so that the optimum is 0."""
     mute = (couplings(problem)[0] == 0) | (reach(problem) == 0)
-    result: Array = (mute & (problem.weights > 0)).any(axis=1)
-    return result
+    return (mute & (problem.weights > 0)).any(axis=1)
 
 
 class LeastSinr(_Powers):

@@ -48,8 +48,7 @@ def caps(problem: LinkRates) -> Array:
 def power_scale(problem: LinkRates) -> Array:
     """What a link's negative power is measured against: its budget, or the largest if none."""
     cap = problem.max_power
-    result: Array = np.maximum(np.where(cap > 0, cap, cap.max(axis=1, keepdims=True)), 1e-100)
-    return result
+    return np.maximum(np.where(cap > 0, cap, cap.max(axis=1, keepdims=True)), 1e-100)
 
 
 def screen(problem: LinkRates, candidate: Arrays) -> tuple[Arrays, Arrays]:

@@ -81,8 +81,7 @@ class SumMse(Budget):
         else:
             each = mse_dual(problem.gains[..., None], weights, price[:, None]).less(0).low
             terms = add(weights * each) * (1 - ROUNDING)
-        result: Array = terms * (1 - EPS) - price * problem.power * (1 + 2 * EPS)
-        return result
+        return terms * (1 - EPS) - price * problem.power * (1 + 2 * EPS)
 
 
 class LeastPower:
@@ -120,8 +119,7 @@ class LeastPower:
     def bound(self, problem: MinPower, dual: Arrays) -> Array:
         weight = in_range(dual["total_mse"])
         miss = mse_dual(problem.gains, weight, np.ones(len(weight))).less(problem.total_mse).low
-        result: Array = np.maximum(weight * miss * (1 - EPS), 0)  # no power is negative
-        return result
+        return np.maximum(weight * miss * (1 - EPS), 0)  # no power is negative
 
 
 def _carrier_dual(problem: Carriers, dual: Arrays) -> tuple[Array, Split, Array]:
@@ -146,10 +144,7 @@ class MaxMse(Budget):
     def bound(self, problem: Carriers, dual: Arrays) -> Array:
         weights, terms, cost = _carrier_dual(problem, dual)
         mean = add(weights * terms.less(0).low / problem.streams) * (1 - ROUNDING)
-        result: Array = (
-            np.maximum(mean - cost, 0) / np.maximum(add(weights), 1e-200) * (1 - ROUNDING)
-        )
-        return result
+        return np.maximum(mean - cost, 0) / np.maximum(add(weights), 1e-200) * (1 - ROUNDING)
 
 
 class HarmonicSinr(Budget):

@@ -31,8 +31,7 @@ def around(value: Array) -> Enclosure:
 
 def negativity(powers: Array, scale: Array) -> Array:
     """The power below zero, relative to `scale`."""
-    result: Array = flat_sum(np.maximum(-powers, 0)) / np.maximum(scale, 1e-300)
-    return result
+    return flat_sum(np.maximum(-powers, 0)) / np.maximum(scale, 1e-300)
 
 
 def capacity_dual(gains: Array, price: Array, power: Array | float) -> Array:
@@ -45,8 +44,7 @@ def capacity_dual(gains: Array, price: Array, power: Array | float) -> Array:
         gross = price * power + add(np.log1p(snr))
         upper = gross * (1 + ROUNDING) - add(snr / (1 + snr))
     # At price = max(gains) this is exact, and sharper when the SNR is below rounding.
-    result: Array = np.fmin(upper, gains.max(axis=1) * power * (1 + 4 * EPS))
-    return result
+    return np.fmin(upper, gains.max(axis=1) * power * (1 + 4 * EPS))
 
 
 def excess(used: Array, allowed: Array) -> Array:
@@ -66,8 +64,7 @@ def best_powers(gains: Array, worth: Array, least: Array | float, most: Array) -
     It is exact for a `worth` that is greater by at most 16 EPS, and never less. That only raises
     the maximum, so a bound has just that fraction of its terms to allow for.
     """
-    result: Array = np.minimum(np.fmax((worth * gains * (1 + 8 * EPS) - 1) / gains, least), most)
-    return result
+    return np.minimum(np.fmax((worth * gains * (1 + 8 * EPS) - 1) / gains, least), most)
 
 
 class Budget:
@@ -148,8 +145,7 @@ class Capacity(Budget):
             most if caps is None else np.minimum(most, caps),
         )
         left = problem.power * (1 + 2 * EPS) - self.spent(problem, powers) * (1 - ROUNDING)
-        result: Array = self.objective(problem, {"powers": powers}).high + price * left
-        return result
+        return self.objective(problem, {"powers": powers}).high + price * left
 
 
 class Chernoff(Budget):
@@ -158,8 +154,7 @@ class Chernoff(Budget):
     def minimum(self, problem: Ber) -> Array | None:
         if not problem.min_snr.any():
             return None
-        result: Array = problem.min_snr / np.where(problem.gains > 0, problem.gains, 1)
-        return result
+        return problem.min_snr / np.where(problem.gains > 0, problem.gains, 1)
 
     def curve(self, problem: Ber) -> "Chernoff":
         """The object whose `rate`, `steepness`, `best_snr` and `reach` suit this problem."""
@@ -202,8 +197,7 @@ class Chernoff(Budget):
                 np.where(live, slip * curve.reach(snr, log_worth) / problem.gains, 0)
             )
         idle = self.objective(problem, {"powers": np.zeros(live.shape)}).low * (problem.power == 0)
-        result: Array = np.fmax(np.where(price > _TINY, lower, 0), np.maximum(free, idle))
-        return result
+        return np.fmax(np.where(price > _TINY, lower, 0), np.maximum(free, idle))
 
     def reach(self, snr: Array, log_worth: Array) -> Array:
         """A bound on how fast `best_snr` moves, and 0 where the minimum holds it by a margin."""
@@ -217,33 +211,27 @@ class Faded(Chernoff):
         self.m = m
 
     def steepness(self, snr: Array) -> Array:
-        result: Array = self.m * np.log1p(snr / self.m)
-        return result
+        return self.m * np.log1p(snr / self.m)
 
     def rate(self, snr: Array) -> Array:
         return np.exp(-self.steepness(snr))
 
     def best_snr(self, log_worth: Array) -> Array:
-        result: Array = self.m * np.expm1(log_worth / (self.m + 1))
-        return result
+        return self.m * np.expm1(log_worth / (self.m + 1))
 
     def reach(self, snr: Array, log_worth: Array) -> Array:
-        result: Array = super().reach(snr, log_worth) * (self.m + snr) / (self.m + 1)
-        return result
+        return super().reach(snr, log_worth) * (self.m + snr) / (self.m + 1)
 
 
 class ExactBer(Chernoff):
     """`AverageBer`."""
 
     def rate(self, snr: Array) -> Array:
-        result: Array = special.erfc(np.sqrt(snr))
-        return result
+        return special.erfc(np.sqrt(snr))
 
     def best_snr(self, log_worth: Array) -> Array:
         """It solves `2 snr exp(2 snr) = 2 worth^2 / pi`."""
-        result: Array = special.wrightomega(2 * log_worth + np.log(2 / np.pi)) / 2
-        return result
+        return special.wrightomega(2 * log_worth + np.log(2 / np.pi)) / 2
 
     def reach(self, snr: Array, log_worth: Array) -> Array:
-        result: Array = np.minimum(2 * snr, 1)
-        return result
+        return np.minimum(2 * snr, 1)
