@@ -6,20 +6,18 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from baselines.mimo.hard_problems import stress_problem
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
 from baselines.problems.validation import whole_number
-from certify._families.beamforming import hard_problems as beamforming
-from certify._families.power_control import hard_problems as power_control
+from certify._experiments.instances import hard_beams, hard_mimo, hard_powers
 from certify._operations.parallel import Progress
 from certify._operations.solve import Request, solve_quietly
 from certify._results.display import Result, Table
 
 FAMILIES: dict[str, Callable[[int], Problem]] = {
-    "mimo": stress_problem,
-    "power-control": power_control.hard_problem,
-    "beamforming": beamforming.hard_problem,
+    "mimo": hard_mimo.hard_problem,
+    "power-control": hard_powers.hard_problem,
+    "beamforming": hard_beams.hard_problem,
 }
 
 

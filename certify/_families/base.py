@@ -22,8 +22,6 @@ Recipe = tuple[str, str, dict[str, Any]]
 """The kind of a conformance case, its name, and the problem's arguments."""
 Draw = Callable[..., Array]
 """From sizes to a seeded complex Gaussian array."""
-Maker = Callable[[float, int], Problem]
-"""From a power and a seed to a problem."""
 
 
 class Option(NamedTuple):
@@ -34,6 +32,19 @@ class Option(NamedTuple):
     """Whether a file's single row or column is read as a plain list."""
     axes: Roles = ()
     """Its trailing axes, if an option can name them."""
+
+
+class Sweeping(NamedTuple):
+    """How a sweep makes a problem from samples of a channel model."""
+
+    budget: str = "power"
+    """The argument that its SNR sets by default."""
+    defaults: Mapping[str, Any] = {}
+    """Arguments that the class needs, and that a sweep need not be given."""
+    sizes: Mapping[str, tuple[str, ...]] = {}
+    """Names that its grid may use to set several fields of the channel model at once."""
+    several_matrices: bool | None = False
+    """Whether a sample has a matrix for each user or carrier; None if either will do."""
 
 
 class Family(ABC):
@@ -153,14 +164,7 @@ class ChannelFamily(Family):
     """If the cases come under several: "power", the individual budget's name, and "both"."""
     spenders: ClassVar[Mapping[str, int]] = {}
     """For each budget that a sweep's SNR is shared over, the channel's axis that counts them."""
-    sweep_budget = "power"
-    """The argument that a sweep's SNR sets by default."""
-    sweep_defaults: ClassVar[Mapping[str, Any]] = {}
-    sweep_sizes: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """Names that a sweep's grid may use to set several fields of the channel model at once."""
-    several_matrices: bool | None = False
-    """Whether a sample of the channel model has a matrix for each user or carrier; None if either
-    will do."""
+    sweeping = Sweeping()
 
     @abstractmethod
     def cases(self, draw: Draw) -> Iterator[Recipe]:
@@ -173,52 +177,13 @@ class ChannelFamily(Family):
     def from_channels(self, channels: Array) -> Array:
         """The problem's first argument, from samples of a channel model."""
 
-    @abstractmethod
-    def benchmarks(self) -> dict[str, Maker]:
-        """Small instances on which every method is timed, by their labels."""
-
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         """Kinds that come only on request, since a solver that passes `cases` may lack them."""
         return iter(())
 
-    def with_budget(self, arguments: dict[str, Any], budget: str) -> dict[str, Any] | None:
-        """A case's arguments under one of the `budgets`; None if it has no such variant.
-
-        The case has a total `power`, and may have `shares` of it for the individual budgets.
-        """
-        if budget in ("", "power"):
-            return None if "shares" in arguments else arguments
-        arguments, individual = dict(arguments), self.budgets[1]
-        even = np.ones(next(iter(arguments.values())).shape[self.spenders[individual]])
-        shares, power = np.array(arguments.pop("shares", even), float), arguments.pop("power")
-        arguments[individual] = power * shares / shares.sum()
-        return arguments | ({"power": 0.8 * power} if budget == "both" else {})
-
     def spending(self, flat: Any, point: Arrays) -> Arrays:
         """What a point uses of each budget that may be zero, by the name of its constraint."""
         return {}
-
-    def read_start(self, problem: Problem, earlier: Any) -> Arrays:
-        """The dual of an earlier solution, as a warm start for this problem."""
-        if not isinstance(earlier, Solution):
-            raise InputError(f"start must be an earlier Solution; got {type(earlier).__name__}.")
-        try:
-            return self.read_dual(problem, earlier.dual)
-        except InputError:
-            raise InputError(
-                f"start solves {earlier.problem!r}; it needs the shape and the kinds of budget "
-                f"of {problem!r}."
-            ) from None
-
-    def read_initial(self, problem: Problem, x: Any) -> Arrays:
-        """An answer of the user's, as the point from which a local method starts."""
-        try:
-            point = self.read(problem, x, {})
-        except InputError as error:
-            raise InputError(f"initial must be shaped like an answer: {error}") from None
-        for array in point.values():
-            validation.require("initial", array, np.isfinite(array), "finite")
-        return point
 
     def read_model_argument(self, problem: Any, name: str, value: Any) -> Any:
         """A further argument of one of the problem's CVXPY models, as that takes it."""

@@ -18,6 +18,7 @@ from certify._operations import programs
 from certify._operations.arguments import stop_rules
 from certify._operations.parallel import Progress, deal, joined, run_all
 from certify._operations.processes import job_count
+from certify._operations.starts import read_initial, read_start
 from certify._results.display import tally
 from certify._results.solution import Solution
 from certify.bounds.evidence import Evidence
@@ -178,9 +179,9 @@ def solve_quietly(
     method.require(flat, options)  # this also loads the method, before the clocks start
     options = dict(options)
     if (earlier := options.pop("start", None)) is not None:
-        options["start"] = family.read_start(problem, earlier)
+        options["start"] = read_start(problem, earlier)
     if not isinstance(options.get("initial", ""), str):
-        options["initial"] = family.read_initial(problem, options["initial"])
+        options["initial"] = read_initial(problem, options["initial"])
     rules = request.rules()
     if len(hands := deal(count(flat), request.jobs)) == 1:
         return _run(problem, method, request, options, reference, rules, request.progress)

@@ -105,7 +105,7 @@ def sweep(
     """
     cls = registry.class_named(problem)
     recipe = Recipe(
-        cls, dict(arguments or {}), (budget or family_of(cls).sweep_budget).replace("-", "_")
+        cls, dict(arguments or {}), (budget or family_of(cls).sweeping.budget).replace("-", "_")
     )
     source, samples = _source(recipe, channels, samples)
     seed, chunk = (
@@ -238,7 +238,7 @@ def _source(recipe: Recipe, channels: Any, samples: int | None) -> tuple[Model |
 def _grid(recipe: Recipe, source: Model | Array, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
     known = ["snr_db", *recipe.keywords]
     if isinstance(source, Model):
-        known += dict.fromkeys([*source._settable(), *recipe.family.sweep_sizes])
+        known += dict.fromkeys([*source._settable(), *recipe.family.sweeping.sizes])
     values = {}
     for name, own in grid.items():
         if name not in known:

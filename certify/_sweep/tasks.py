@@ -82,10 +82,10 @@ class Recipe:
     ) -> Samples:
         """Samples of the model at this point."""
         own = {name: point[name] for name in model._settable() if name in point}
-        for name, fields in self.family.sweep_sizes.items():
+        for name, fields in self.family.sweeping.sizes.items():
             if name in point and name not in own:
                 own |= dict.fromkeys(fields, point[name])
-        model, several = replace(model, **own), self.family.several_matrices
+        model, several = replace(model, **own), self.family.sweeping.several_matrices
         channels = model.draw(count, seed, first)
         if several and model.users and channels.ndim == 3:  # its users have one antenna each
             channels = channels[:, :, None]
@@ -96,7 +96,7 @@ class Recipe:
 
     def build(self, samples: Samples, point: dict[str, Any]) -> Problem:
         """The problem, for samples with or without their leading axis."""
-        arguments, channels = {**self.family.sweep_defaults, **self.arguments}, samples.channels
+        arguments, channels = {**self.family.sweeping.defaults, **self.arguments}, samples.channels
         arguments |= {name: point[name] for name in point if name in self.keywords}
         drawn = {name: own for name, own in samples.arguments.items() if name in self.keywords}
         if "station_power" not in (*arguments, self.budget):

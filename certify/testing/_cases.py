@@ -14,7 +14,7 @@ from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
 from baselines.problems.validation import whole_number
 from certify._families import family_of
-from certify._families.base import Draw, Recipe
+from certify._families.base import ChannelFamily, Draw, Recipe
 
 PLAIN = "_plain"
 """Ends the name of a case that has lost an argument which the solver does not support."""
@@ -98,7 +98,7 @@ def cases(
             f"budget must be one of {list(owner.budgets) or None} for {cls.__name__}; "
             f"got {budget!r}."
         )
-    needed = [*owner.budgets, *[owner.sweep_budget] * (not cls._targets)]
+    needed = [*owner.budgets, *[owner.sweeping.budget] * (not cls._targets)]
     known, optional = _kinds(usual + extras), _optional_arguments(cls, needed)
     chosen = _kinds(usual) if kinds is None else _among("kinds", kinds, known)
     added = _among("extra", extra, ["all", *_kinds(extras)])
@@ -113,7 +113,7 @@ def cases(
     result = []
     for own in [budget] if budget else owner.budgets or [""]:
         for kind, name, arguments in usual + extras:
-            if kind in chosen and (given := owner.with_budget(arguments, own)) is not None:
+            if kind in chosen and (given := _with_budget(owner, arguments, own)) is not None:
                 kept = {key: value for key, value in given.items() if key not in lacking}
                 full = "_".join([_snake(kind), name, *[own] * bool(own)])
                 result.append(Case(full + PLAIN * (len(kept) < len(given)), kind, cls(**kept)))
@@ -151,3 +151,19 @@ def _optional_arguments(cls: type[Problem], budgets: Sequence[str]) -> list[str]
         for name, parameter in inspect.signature(cls).parameters.items()
         if parameter.default is not parameter.empty and name not in budgets
     ]
+
+
+def _with_budget(
+    family: ChannelFamily, arguments: dict[str, Any], budget: str
+) -> dict[str, Any] | None:
+    """A case's arguments under one of its family's `budgets`; None if it has no such variant.
+
+    The case has a total `power`, and may have `shares` of it for the individual budgets.
+    """
+    if budget in ("", "power"):
+        return None if "shares" in arguments else arguments
+    arguments, individual = dict(arguments), family.budgets[1]
+    even = np.ones(next(iter(arguments.values())).shape[family.spenders[individual]])
+    shares, power = np.array(arguments.pop("shares", even), float), arguments.pop("power")
+    arguments[individual] = power * shares / shares.sum()
+    return arguments | ({"power": 0.8 * power} if budget == "both" else {})

@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from support import SHARED, gaussian, needs_shared
 
 import certify
+from baselines import registry
 from certify._experiments.bench import against_cvxpy, methods, power_control
 from certify._experiments.bench.run import SECTIONS, bench
 from certify._experiments.bench.timing import Section
@@ -28,7 +28,7 @@ def test_the_benchmark_counts_claims_and_records_its_environment(cli, monkeypatc
     family = {
         "link": lambda power, seed: certify.SingleUser(gaussian(seed, 2, 2), antenna_power=power)
     }
-    monkeypatch.setattr(methods, "FAMILIES", {"one": SimpleNamespace(benchmarks=lambda: family)})
+    monkeypatch.setattr(methods, "SMALL", family)
     code, out, _ = cli(
         "bench --quick --only methods,scaling --plot scaling.png --output rows.csv --json"
     )
@@ -85,3 +85,7 @@ def test_the_benchmark_of_users_models_sets_the_plain_solvers_beside_us():
     theirs, ours = sections["known-models"].rows
     assert (theirs["missed"], ours["missed"]) == (0, 0)
     assert theirs["settled"] >= 0.9 * theirs["models"]
+
+
+def test_every_class_has_a_small_benchmark():
+    assert {type(make(10, 0)) for make in methods.SMALL.values()} == set(registry.REGISTRY)

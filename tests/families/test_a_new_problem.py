@@ -50,7 +50,7 @@ def test_the_command_line_takes_it(tmp_path):
     assert (answer["verdict"], answer["x"]) == ("optimal", pytest.approx([0, 10, 0]))
 
 
-PARTS = [n for n in vars(toy.BestGainFamily) if n[0] != "_" and n != "sweep_budget"]
+PARTS = [n for n in vars(toy.BestGainFamily) if n[0] != "_" and n != "sweeping"]
 
 
 @pytest.mark.parametrize("part", PARTS)

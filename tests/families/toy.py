@@ -7,7 +7,7 @@ from baselines.problems import validation
 from baselines.solving.methods import Method
 from baselines.solving.results import exact
 from certify import Problem, _families
-from certify._families.base import ChannelFamily, Option, flat_array
+from certify._families.base import ChannelFamily, Option, Sweeping, flat_array
 from certify._proofs.balls import real, shrinkage, within
 from certify._results.display import unflatten
 from certify.bounds.evidence import Core
@@ -74,7 +74,7 @@ class BestGainFamily(ChannelFamily):
     axes = answer_axes = (("subchannel",),)
     options = {"stock_power": Option("The budget of best-gain.")}  # noqa: RUF012
     mistakes = ()
-    sweep_budget = "stock_power"
+    sweeping = Sweeping("stock_power")
 
     def x_shape(self, problem):
         return problem.gains.shape[-1:]
@@ -104,9 +104,6 @@ class BestGainFamily(ChannelFamily):
 
     def from_channels(self, channels):
         return np.abs(channels[:, 0]) ** 2
-
-    def benchmarks(self):
-        return {"best-gain": lambda power, seed: BestGain([1, 2 + seed], stock_power=power)}
 
 
 def register():

@@ -26,7 +26,7 @@ def test_auto_passes_the_extra_kinds(cls):
 @pytest.mark.parametrize("cls", registry.REGISTRY)
 def test_any_optional_argument_can_be_done_without(cls):
     family = family_of(cls)
-    budgets = [*family.budgets, *([] if cls._targets else [family.sweep_budget])]
+    budgets = [*family.budgets, *([] if cls._targets else [family.sweeping.budget])]
     for name, parameter in inspect.signature(cls).parameters.items():
         if parameter.default is not parameter.empty and name not in budgets:
             suite = cases(cls, extra="all", without=name)

@@ -7,8 +7,8 @@ import numpy as np
 from baselines.channels import rayleigh
 from baselines.problems.base import Problem
 from certify._experiments.bench.timing import Section
-from certify._families.beamforming.benchmarks import sum_rate
-from certify._families.power_control.benchmarks import network
+from certify._experiments.instances.beamforming import sum_rate
+from certify._experiments.instances.power_control import network
 from certify._operations.solve import Request, solve_quietly
 
 _RTOL, _ALONE = 1e-3, 30

@@ -18,11 +18,11 @@ from certify._experiments.bench.against_cvxpy import (
     our_time,
 )
 from certify._experiments.bench.timing import Section, timed
-from certify._families import waterfilling
-from certify._families.beamforming import benchmarks as beam_instances
-from certify._families.mimo import benchmarks as mimo_instances
-from certify._families.mimo.benchmarks import downlink, link, weighted_downlink
-from certify._families.power_control import benchmarks as power_control_instances
+from certify._experiments.instances import beamforming as beam_instances
+from certify._experiments.instances import mimo as mimo_instances
+from certify._experiments.instances import power_control as power_control_instances
+from certify._experiments.instances import waterfilling
+from certify._experiments.instances.mimo import downlink, link, weighted_downlink
 from certify._operations.solve import Request, solve_quietly
 from certify._sweep.run import sweep
 
@@ -88,8 +88,8 @@ def _against_minimax(shape: tuple[int, int, int]) -> dict[str, Any]:
 def water(quick: bool) -> Section:
     """The exact methods against plain CVXPY, and their growth with the number of subchannels."""
     rows, sizes = [], [10**n for n in range(3, 6 if quick else 7)]
-    for family in waterfilling.FAMILIES:
-        make, name = functools.partial(family.instance, power=10), registry.slug(family.problem)
+    for cls in waterfilling.CLASSES:
+        make, name = functools.partial(waterfilling.allocation, cls, power=10), registry.slug(cls)
         data = [np.abs(channel) ** 2 for channel in _draws((1024,), 2 if quick else 3)]
         if not quick or name == "parallel-channels":
             rounds = 1 if name == "average-ber" else 5

@@ -12,11 +12,11 @@ from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
 from baselines.solving.methods import SOLVERS
 from certify._experiments.bench.timing import Section
-from certify._families import FAMILIES
-from certify._families.mimo import benchmarks as mimo
+from certify._experiments.instances import beamforming, mimo, power_control, waterfilling
 from certify._operations.solve import Request, methods, solve_quietly
 from certify._results.solution import Solution
 
+SMALL = mimo.SMALL | power_control.SMALL | waterfilling.SMALL | beamforming.SMALL
 _SNR_DB = (10, -30, 60)
 
 
@@ -50,8 +50,7 @@ def _reference(problem: Problem) -> Solution:
 def every_method(quick: bool) -> Section:
     """Each method on the same instances, at three SNRs."""
     rows, limit = [], 0.25 if quick else 3.0
-    makers = {name: make for own in FAMILIES.values() for name, make in own.benchmarks().items()}
-    for family, make in makers.items():
+    for family, make in SMALL.items():
         problems = [
             make(10 ** (snr / 10), seed) for seed in range(1 if quick else 4) for snr in _SNR_DB
         ]

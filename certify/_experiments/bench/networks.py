@@ -11,7 +11,7 @@ import numpy as np
 from baselines.channels import Cellular, DeviceToDevice, Rayleigh
 from baselines.problems.base import Array, Problem
 from certify._experiments.bench.timing import Section
-from certify._families.power_control.benchmarks import cell_free_uplink, efficiency, network
+from certify._experiments.instances.power_control import cell_free_uplink, efficiency, network
 from certify._files.reading import explained
 from certify._operations.solve import Request, solve_quietly
 

@@ -13,7 +13,7 @@ from baselines.channels import rayleigh
 from baselines.power_control import scip
 from baselines.problems.base import Array
 from certify._experiments.bench.timing import Section
-from certify._families.power_control.benchmarks import network
+from certify._experiments.instances.power_control import network
 from certify._files.reading import explained, read_array
 from certify._operations.solve import Request, solve_quietly
 from certify._results.solution import Solution

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.channels import rayleigh
 from certify._experiments.bench.timing import Section
-from certify._families.beamforming.benchmarks import sum_rate
+from certify._experiments.instances.beamforming import sum_rate
 from certify._operations.solve import Request, solve_quietly
 
 _MISS = 1e-3

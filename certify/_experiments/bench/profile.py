@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.mimo.hard_problems import stress_problem
 from certify._experiments.bench.timing import Section
+from certify._experiments.instances.hard_mimo import hard_problem
 from certify._operations.compare import compare
 from certify._operations.runtimes import slowdowns
 
@@ -14,8 +14,8 @@ _METHODS = ("auto", "interior-point", "cvxpy")
 def profile(quick: bool) -> Section:
     """How often each method is certified within a factor of the fastest one's time."""
     count, limit = (6, 0.5) if quick else (100, 2.0)
-    compare(stress_problem(0), _METHODS, time_limit=limit)  # warm up
-    runs = [compare(stress_problem(seed), _METHODS, time_limit=limit) for seed in range(count)]
+    compare(hard_problem(0), _METHODS, time_limit=limit)  # warm up
+    runs = [compare(hard_problem(seed), _METHODS, time_limit=limit) for seed in range(count)]
     rows = [
         {"method": label}
         | {f"{factor}x": float(np.mean(ratios <= factor)) for factor in FACTORS}

@@ -9,8 +9,8 @@ from baselines.channels import rayleigh
 from baselines.solving.methods import SOLVERS
 from certify._experiments.bench.against_cvxpy import against_plain, against_same, goal_row, our_time
 from certify._experiments.bench.timing import Section
-from certify._families.beamforming import benchmarks as beams
-from certify._families.power_control import benchmarks as powers
+from certify._experiments.instances import beamforming as beams
+from certify._experiments.instances import power_control as powers
 from certify._operations.solve import Request, solve_quietly
 
 

@@ -6,7 +6,7 @@ from baselines.channels import CellFree, rayleigh
 from baselines.solving.methods import SOLVERS
 from certify._experiments.bench.against_cvxpy import goal_row, our_time
 from certify._experiments.bench.timing import Section, timed
-from certify._families.beamforming.benchmarks import cell_free, stations_sum_rate
+from certify._experiments.instances.beamforming import cell_free, stations_sum_rate
 from certify._operations.solve import Request, solve_quietly
 
 

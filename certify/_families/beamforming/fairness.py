@@ -1,19 +1,17 @@
 """Beams for SINR targets and for the least SINR."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from baselines.beamforming.nudge import nudged
 from baselines.beamforming.standard_form import budget_bounds, parts, whole_form
-from baselines.channels import rayleigh
 from baselines.problems.base import Arrays, Problem, assemble
 from baselines.problems.beams import Beams
-from baselines.registry import slug
 from baselines.solving.linalg import adjoint, ratio
 from baselines.solving.sinr import Coupling
-from certify._families.base import Draw, Maker, Recipe, Shape
+from certify._families.base import Draw, Recipe, Shape
 from certify._families.beamforming import cases
 from certify._families.beamforming.precoders import BeamsFamily
 from certify._families.mimo.covariances import multiplier_shapes
@@ -28,7 +26,7 @@ class FairBeamsFamily(BeamsFamily):
         self.problem, self.core = problem, Core.of(bounds)
         self.proof = f"certify._proofs.fair_beams:{proof}"
         if problem._targets:
-            self.sweep_budget = "antenna_power"
+            self.sweeping = self.sweeping._replace(budget="antenna_power")
         else:
             self.budgets = ("power", "antenna_power", "both")
 
@@ -37,14 +35,6 @@ class FairBeamsFamily(BeamsFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.extras(draw, self.problem._targets)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        def make(power: float, seed: int) -> Beams:
-            build: Callable[..., Beams] = self.problem
-            rest = {"targets": power} if self.problem._targets else {"antenna_power": power / 4}
-            return build(rayleigh((3, 4), seed), **rest)
-
-        return {f"{slug(self.problem)}, 3 users, 4 antennas": make}
 
     def dual_shapes(self, problem: Beams) -> dict[str, Shape]:
         objective: dict[str, Shape] = {"objective": ()} if problem._targets else {}

@@ -6,7 +6,7 @@ from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
 from baselines.problems.errors import InputError
 from baselines.solving.linalg import row_power
-from certify._families.base import ChannelFamily, Option, flat_array
+from certify._families.base import ChannelFamily, Option, Sweeping, flat_array
 from certify._families.mimo.covariances import MimoFamily, antenna_spending
 from certify._families.mistakes import (
     MISREAD_ARGUMENTS,
@@ -54,7 +54,7 @@ class BeamsFamily(ChannelFamily):
     }
     mistakes = (conjugated, _turned, transposed, *MISREAD_ARGUMENTS)
     spenders: ClassVar = {"antenna_power": -1}
-    several_matrices = None
+    sweeping = Sweeping(several_matrices=None)
 
     def from_channels(self, channels: Array) -> Array:
         """Each receive antenna of the model is a user."""

@@ -9,7 +9,6 @@ from scipy.optimize import nnls
 from baselines.beamforming.rate_form import reception, tree_dual, whole_box
 from baselines.beamforming.standard_form import BeamForm, Part, whole_form
 from baselines.beamforming.uplink import Noise, Uplink
-from baselines.channels import rayleigh
 from baselines.problems.base import Array, Arrays, count
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.errors import InputError, TooLargeError
@@ -17,7 +16,7 @@ from baselines.problems.partition import BoxTree
 from baselines.registry import find
 from baselines.solving.linalg import adjoint, ratio, row_power
 from baselines.solving.stopping import StopRules
-from certify._families.base import Draw, Maker, Recipe, Shape, flat_array
+from certify._families.base import Draw, Recipe, Shape, flat_array
 from certify._families.beamforming import cases
 from certify._families.beamforming.precoders import BeamsCertificate, BeamsFamily
 from certify._families.mimo.covariances import multiplier_shapes
@@ -52,13 +51,6 @@ class SumRateFamily(BeamsFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.sum_rate_extras(draw)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "sum-rate-beams, 2 users, 2 antennas": lambda power, seed: SumRateBeams(
-                rayleigh((2, 2), seed), power=power
-            )
-        }
 
     def dual_shapes(self, problem: SumRateBeams) -> dict[str, Shape]:
         multipliers = {} if problem._total_alone else multiplier_shapes(problem)

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.channels import rayleigh
 from baselines.mimo.reduction import blank, encoding_order, problem_dual, whole_form
 from baselines.mimo.uplink import top_gains
 from baselines.problems.base import Array, Arrays, flatten
 from baselines.problems.errors import InputError
 from baselines.problems.multi_user import Broadcast
 from baselines.solving.linalg import gram, ratio, row_power, whiten
-from certify._families.base import Draw, Maker, Recipe, flat_array
+from certify._families.base import Draw, Recipe, Sweeping, flat_array
 from certify._families.mimo import cases
 from certify._families.mimo.covariances import (
     COLUMN,
@@ -176,7 +175,7 @@ class BroadcastFamily(MimoFamily):
     problem = Broadcast
     axes, answer_axes = (("user", "receiver"), RX, TX), (("user", "receiver"), TX, COLUMN)
     mistakes = (conjugated, _wrong_order, transposed, misread_noise, _ignored_weights)
-    several_matrices = True
+    sweeping = Sweeping(several_matrices=True)
     core = Core.of(broadcast)
     certificate = BroadcastCertificate
     solution = BroadcastSolution
@@ -187,16 +186,6 @@ class BroadcastFamily(MimoFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.multi_user_extras(draw, uplink=False)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "broadcast 4 of 2x4, total": lambda p, seed: Broadcast(
-                rayleigh((4, 2, 4), seed), power=p
-            ),
-            "broadcast 2 of 2x4, weighted, per antenna": lambda p, seed: Broadcast(
-                rayleigh((2, 2, 4), seed), antenna_power=p / 4, weights=[1, 2]
-            ),
-        }
 
     def candidate(
         self, problem: Broadcast, x: Any, precoders: bool = False, order: Any = None

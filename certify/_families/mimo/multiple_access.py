@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.channels import rayleigh
 from baselines.mimo.reduction import problem_dual, whole_form
 from baselines.mimo.uplink import top_gains
 from baselines.problems.base import Array, Arrays, flatten
 from baselines.problems.multi_user import MultipleAccess
 from baselines.solving.linalg import ratio, square
-from certify._families.base import Draw, Maker, Recipe
+from certify._families.base import Draw, Recipe, Sweeping
 from certify._families.mimo import cases
 from certify._families.mimo.covariances import (
     COLUMN,
@@ -67,7 +66,7 @@ class MultipleAccessFamily(MimoFamily):
     problem = MultipleAccess
     axes, answer_axes = (("user", "transmitter"), RX, TX), (("user", "transmitter"), TX, COLUMN)
     budgets = ("power", "user_power", "both")
-    several_matrices = True
+    sweeping = Sweeping(several_matrices=True)
     core = Core.of(multiple_access)
     certificate = MultipleAccessCertificate
     solution = MultipleAccessSolution
@@ -78,13 +77,6 @@ class MultipleAccessFamily(MimoFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.multi_user_extras(draw, uplink=True)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "multiple-access 4 of 4x2, individual": lambda p, seed: MultipleAccess(
-                rayleigh((4, 4, 2), seed), user_power=p / 4
-            )
-        }
 
     def candidate(self, problem: MultipleAccess, x: Any, precoders: bool = False) -> Arrays:
         blocks = read_blocks(problem, "x", x, problem.antennas, square=not precoders)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.channels import rayleigh
 from baselines.mimo.reduction import problem_dual, whole_form
 from baselines.problems.base import Array, Arrays
 from baselines.problems.single_user import SingleUser
 from baselines.solving.linalg import adjoint, gram, ratio, require_room, row_power
-from certify._families.base import Draw, Maker, Recipe
+from certify._families.base import Draw, Recipe
 from certify._families.mimo import cases
 from certify._families.mimo.covariances import (
     COLUMN,
@@ -44,14 +43,6 @@ class SingleUserFamily(MimoFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.single_user_extras(draw)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "single-user 4x4, total": lambda p, seed: SingleUser(rayleigh((4, 4), seed), power=p),
-            "single-user 4x4, per antenna": lambda p, seed: SingleUser(
-                rayleigh((4, 4), seed), antenna_power=p / 4
-            ),
-        }
 
     def candidate(self, problem: SingleUser, x: Any, precoders: bool = False) -> Arrays:
         blocks = read_blocks(problem, "x", x, problem.channel.shape[-1], square=not precoders)

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.channels import rayleigh
 from baselines.problems.base import Arrays
 from baselines.problems.errors import InputError
 from baselines.problems.interference import EnergyEfficiency
-from certify._families.base import Draw, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import Draw, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import Trial, Trials, other_channels
 from certify._families.power_control import cases
 from certify._families.power_control.interference import InterferenceFamily, local_residuals
@@ -39,13 +38,6 @@ class EfficiencyFamily(InterferenceFamily):
 
     def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
         return cases.efficiency_extras(draw)
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "energy-efficiency, 3 links": lambda p, seed: EnergyEfficiency(
-                self.from_channels(rayleigh((3, 3), seed)), noise=1, max_power=p, circuit_power=1
-            )
-        }
 
     def dual_shapes(self, problem: Any) -> dict[str, Shape]:
         return {"partition": (), "efficiency": ()}

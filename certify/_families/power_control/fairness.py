@@ -1,22 +1,20 @@
 """Answers to SINR targets and to the fair problems: a power for each link."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 
-from baselines.channels import rayleigh
 from baselines.power_control.sinr_form import SinrForm, budget_rows, by_name, parts
 from baselines.problems.base import Array, Arrays, assemble
 from baselines.problems.sinr import ProductSinr, SinrPowers
-from baselines.registry import slug
 from baselines.solving.linalg import ratio
 from baselines.solving.sinr import fill
-from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
 from certify._families.options import SHARED, TARGETS
-from certify._families.power_control import benchmarks, fair_cases
+from certify._families.power_control import fair_cases
 from certify._families.power_control.interference import InterferenceFamily
 from certify._results.display import unflatten
 from certify._results.sinrs import SinrCertificate, SinrSolution
@@ -46,9 +44,7 @@ class PowersFamily(ChannelFamily):
         "min_power": Option("The least that each link may send."),
     }
     mistakes = (transposed, *MISREAD_ARGUMENTS)
-    spenders, sweep_budget = InterferenceFamily.spenders, InterferenceFamily.sweep_budget
-    sweep_defaults: ClassVar = InterferenceFamily.sweep_defaults
-    sweep_sizes: ClassVar = InterferenceFamily.sweep_sizes
+    spenders, sweeping = InterferenceFamily.spenders, InterferenceFamily.sweeping
 
     def __init__(self, problem: type[SinrPowers], bounds: object, proof: str) -> None:
         self.problem, self.core = problem, Core.of(bounds)
@@ -62,17 +58,6 @@ class PowersFamily(ChannelFamily):
 
     def from_channels(self, channels: Array) -> Array:
         return np.square(np.abs(channels))
-
-    def benchmarks(self) -> dict[str, Maker]:
-        def make(power: float, seed: int) -> SinrPowers:
-            gains = benchmarks.fair(np.abs(rayleigh((8, 8), seed)) ** 2).gains
-            build: Callable[..., SinrPowers] = self.problem
-            rest: Any = (
-                {"targets": min(power, 2)} if self.problem._targets else {"max_power": power}
-            )
-            return build(gains, noise=1, **rest)
-
-        return {f"{slug(self.problem)}, 8 links": make}
 
     def x_shape(self, problem: SinrPowers) -> tuple[int, ...]:
         return problem.noise.shape[-1:]

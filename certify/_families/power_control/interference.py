@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import nnls
 
-from baselines.channels import rayleigh
 from baselines.power_control.partitions import stump
 from baselines.power_control.standard_form import Network
 from baselines.problems.base import Array, Arrays, count
@@ -14,7 +13,7 @@ from baselines.problems.errors import InputError
 from baselines.problems.interference import Interference, LinkRates
 from baselines.problems.partition import BoxTree, Partition
 from baselines.solving.linalg import ratio
-from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Option, Recipe, Shape, Sweeping, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, Mistake, transposed
 from certify._families.options import SHARED
 from certify._families.power_control import cases
@@ -48,9 +47,7 @@ class InterferenceFamily(ChannelFamily):
     mistakes: Sequence[Mistake] = (transposed, *MISREAD_ARGUMENTS)
     quick_search = 30_000
     spenders: ClassVar = {"max_power": -1}
-    sweep_budget = "max_power"
-    sweep_defaults: ClassVar = {"noise": 1.0}
-    sweep_sizes: ClassVar = {"links": ("rx", "tx")}
+    sweeping = Sweeping("max_power", defaults={"noise": 1.0}, sizes={"links": ("rx", "tx")})
     core = Core.of(interference)
     certificate = InterferenceCertificate
     solution = RatesSolution
@@ -68,13 +65,6 @@ class InterferenceFamily(ChannelFamily):
 
     def from_channels(self, channels: Array) -> Array:
         return np.square(np.abs(channels))
-
-    def benchmarks(self) -> dict[str, Maker]:
-        return {
-            "interference, 2 links": lambda p, seed: Interference(
-                self.from_channels(rayleigh((2, 2), seed)), noise=1, max_power=p, weights=[1, 1.5]
-            )
-        }
 
     def dual_shapes(self, problem: LinkRates) -> dict[str, Shape]:
         return {"partition": ()}

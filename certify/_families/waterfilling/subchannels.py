@@ -1,30 +1,22 @@
 """Water-filling answers: a power for each subchannel."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from baselines.channels import rayleigh
 from baselines.problems import validation
 from baselines.problems.base import Array, Arrays
 from baselines.problems.errors import InputError
 from baselines.problems.subchannels import (
-    Ber,
     Carriers,
-    ChernoffBer,
-    MinPower,
-    ParallelChannels,
-    RateTarget,
     Subchannels,
-    SumMse,
 )
-from baselines.registry import slug
 from baselines.solving.linalg import ratio
 from baselines.waterfilling.base import Criterion
 from baselines.waterfilling.methods import criterion
-from certify._families.base import ChannelFamily, Draw, Maker, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Option, Recipe, Shape, Sweeping, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS
 from certify._families.options import SHARED
 from certify._families.waterfilling import cases
@@ -33,18 +25,6 @@ from certify._results.certificate import Certificate
 from certify._results.display import unflatten
 from certify._results.solution import Solution
 from certify.bounds.evidence import Core
-
-_RAMP = np.linspace(0.5, 2, 16)
-# A second benchmark for the optional arguments, as a function of the mean power.
-_VARIANTS: dict[type[Subchannels], tuple[str, Callable[[float], dict[str, Any]]]] = {
-    ParallelChannels: (
-        "weights, costs and a mask",
-        lambda p: {"weights": _RAMP, "costs": _RAMP[::-1], "min_power": p / 10, "max_power": p},
-    ),
-    SumMse: ("weights", lambda _: {"weights": _RAMP}),
-    ChernoffBer: ("Nakagami", lambda _: {"nakagami": 2}),
-    RateTarget: ("a mask", lambda p: {"max_power": 1.05 * p}),
-}
 
 
 def _show(problem: Subchannels, array: Array) -> Any:
@@ -145,10 +125,10 @@ class SubchannelFamily(ChannelFamily):
     def __init__(self, problem: type[Subchannels], bounds: object, proof: str) -> None:
         self.problem, self.core = problem, Core.of(bounds)
         self.proof = f"certify._proofs.waterfilling:{proof}"
-        self.several_matrices = issubclass(problem, Carriers)
+        self.sweeping = Sweeping(several_matrices=issubclass(problem, Carriers))
         self.axes = self.answer_axes = (
             (("carrier", "subcarrier", "tone"), ("mode",))
-            if self.several_matrices
+            if issubclass(problem, Carriers)
             else (("subchannel", "subcarrier", "carrier", "mode", "tone"),)
         )
 
@@ -164,30 +144,6 @@ class SubchannelFamily(ChannelFamily):
     def from_channels(self, channels: Array) -> Array:
         """The gains of the eigenmodes."""
         return np.square(np.linalg.svd(channels, compute_uv=False))
-
-    def benchmarks(self) -> dict[str, Maker]:
-        most = 100 if issubclass(self.problem, Ber) else np.inf  # beyond, an error rate underflows
-
-        def plain(power: float, seed: int) -> Subchannels:
-            return self.instance(np.abs(rayleigh((16,), seed)) ** 2, min(power, most))
-
-        label = f"{slug(self.problem)}, 16 gains"
-        makers: dict[str, Maker] = {label: plain}
-        if self.problem in _VARIANTS:
-            words, changes = _VARIANTS[self.problem]
-            makers[f"{label}, {words}"] = lambda p, seed: plain(p, seed).replace(**changes(p))
-        return makers
-
-    def instance(self, gains: Array, power: float) -> Subchannels:
-        """The problem at a mean power of `power` a subchannel, on carriers of 4 modes."""
-        if self.problem is MinPower:
-            return MinPower(gains, total_mse=(1 / (1 + gains * power)).sum())
-        if self.problem is RateTarget:
-            return RateTarget(gains, rate=np.log1p(gains * power).sum())
-        factory: Callable[..., Subchannels] = self.problem
-        return factory(
-            gains.reshape(-1, 4) if self.several_matrices else gains, power=power * gains.size
-        )
 
     def x_shape(self, problem: Subchannels) -> tuple[int, ...]:
         return problem.gains.shape[len(problem.batch_shape) :]

@@ -11,7 +11,7 @@ from baselines.problems.multi_user import Broadcast, MultipleAccess
 from baselines.problems.single_user import SingleUser
 
 
-def stress_problem(seed: int) -> Mimo:
+def hard_problem(seed: int) -> Mimo:
     """One instance: -40 to 70 dB, with condition numbers up to 1e8, rank deficiency, users 80 dB
     apart, duplicate users, and budgets 80 dB apart, each with some chance."""
     rng = np.random.default_rng(seed)

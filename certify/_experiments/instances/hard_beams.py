@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from baselines.channels import rayleigh
-from baselines.mimo.hard_problems import hard_matrix
 from baselines.problems.base import flatten
 from baselines.problems.beams import Beams, MaxMinBeams, TargetBeams
 from baselines.registry import find
 from baselines.solving.linalg import gram
 from baselines.solving.stopping import StopRules
+from certify._experiments.instances.hard_mimo import hard_matrix
 
 
 def hard_problem(seed: int) -> Beams:

@@ -7,7 +7,8 @@ import numpy as np
 from baselines.channels import CellFree, rayleigh
 from baselines.problems.base import Array, Problem
 from baselines.problems.interference import EnergyEfficiency, Interference
-from baselines.problems.sinr import MaxMinSinr
+from baselines.problems.sinr import MaxMinSinr, ProductSinr, TargetSinr
+from certify._experiments.instances import Maker
 
 
 def network(gains: Array, noise: float = 0.01) -> Interference:
@@ -41,8 +42,27 @@ def fair(fading: Array) -> MaxMinSinr:
     )
 
 
+def _fading(links: int, seed: int) -> Array:
+    return np.abs(rayleigh((links, links), seed)) ** 2
+
+
+SMALL: dict[str, Maker] = {
+    "interference, 2 links": lambda p, seed: Interference(
+        _fading(2, seed), noise=1, max_power=p, weights=[1, 1.5]
+    ),
+    "energy-efficiency, 3 links": lambda p, seed: EnergyEfficiency(
+        _fading(3, seed), noise=1, max_power=p, circuit_power=1
+    ),
+    "target-sinr, 8 links": lambda p, seed: TargetSinr(
+        fair(_fading(8, seed)).gains, noise=1, targets=min(p, 2)
+    ),
+    "max-min-sinr, 8 links": lambda p, seed: fair(_fading(8, seed)).replace(max_power=p),
+    "product-sinr, 8 links": lambda p, seed: ProductSinr(
+        fair(_fading(8, seed)).gains, noise=1, max_power=p
+    ),
+}
 LARGE: dict[str, Callable[[], Problem]] = {
-    "power control, 40 links, until its limit": lambda: network(abs(rayleigh((40, 40), 0)) ** 2),
-    "least SINR, 1,000 links": lambda: fair(abs(rayleigh((1000, 1000), 0)) ** 2),
+    "power control, 40 links, until its limit": lambda: network(_fading(40, 0)),
+    "least SINR, 1,000 links": lambda: fair(_fading(1000, 0)),
 }
 """The instances whose peak memory is measured."""

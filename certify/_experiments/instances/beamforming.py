@@ -7,6 +7,7 @@ import numpy as np
 from baselines.channels import CellFree, rayleigh
 from baselines.problems.base import Array, Problem
 from baselines.problems.beams import MaxMinBeams, SumRateBeams, TargetBeams
+from certify._experiments.instances import Maker
 
 
 def targets(channels: Array) -> TargetBeams:
@@ -36,6 +37,17 @@ def cell_free(model: CellFree, seed: int = 0) -> MaxMinBeams:
     return MaxMinBeams(channels, stations=model.stations, station_power=0.2, serving=serving)
 
 
+SMALL: dict[str, Maker] = {
+    "target-beams, 3 users, 4 antennas": lambda p, seed: TargetBeams(
+        rayleigh((3, 4), seed), targets=p
+    ),
+    "max-min-beams, 3 users, 4 antennas": lambda p, seed: MaxMinBeams(
+        rayleigh((3, 4), seed), antenna_power=p / 4
+    ),
+    "sum-rate-beams, 2 users, 2 antennas": lambda p, seed: SumRateBeams(
+        rayleigh((2, 2), seed), power=p
+    ),
+}
 LARGE: dict[str, Callable[[], Problem]] = {
     "least SINR, 64 users, 256 antennas, per antenna": lambda: fair(rayleigh((64, 256), 0)),
     "least SINR, 100 access points, 40 users": lambda: cell_free(CellFree()),
