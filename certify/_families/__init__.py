@@ -1,6 +1,7 @@
 """The one table from problem classes to their families."""
 
 import inspect
+from typing import Any
 
 from baselines.problems.base import Problem
 from baselines.problems.programs import ConeProgram
@@ -8,11 +9,11 @@ from baselines.registry import REGISTRY, problem_class
 from certify._families import beamforming, mimo, power_control, programs, waterfilling
 from certify._families.base import ChannelFamily, Family
 
-FAMILIES: dict[type[Problem], ChannelFamily] = {}
+FAMILIES: dict[type[Problem], ChannelFamily[Any]] = {}
 """Of our own classes. A user's own model has no entry, since files and sweeps cannot name one."""
 
 
-def register(family: ChannelFamily) -> None:
+def register(family: ChannelFamily[Any]) -> None:
     """Add a problem class, whose methods `baselines.registry` already has."""
     parts = inspect.get_annotations(Family) | inspect.get_annotations(ChannelFamily)
     if missing := [name for name in parts if not hasattr(family, name)]:
@@ -35,12 +36,12 @@ def option_names(cls: type[Problem]) -> list[str]:
     ]
 
 
-def any_family_of(problem: Problem) -> Family:
+def any_family_of(problem: Problem) -> Family[Any]:
     """`family_of`, also for the cone program of a user's own model."""
     return programs.FAMILIES[0] if isinstance(problem, ConeProgram) else family_of(problem)
 
 
-def family_of(problem: Problem | type[Problem]) -> ChannelFamily:
+def family_of(problem: Problem | type[Problem]) -> ChannelFamily[Any]:
     """The family of a problem, or of a registered class."""
     cls = problem if isinstance(problem, type) and problem in REGISTRY else problem_class(problem)
     if cls not in FAMILIES:

@@ -3,12 +3,12 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, cast
 
 import numpy as np
 
 from baselines.problems import validation
-from baselines.problems.base import Array, Arrays, Problem, assemble, count, take
+from baselines.problems.base import AnyProblem, Array, Arrays, Problem, assemble, count, take
 from baselines.problems.errors import InputError
 from certify._families.mistakes import Mistake
 from certify._files.axes import Roles
@@ -47,7 +47,7 @@ class Sweeping(NamedTuple):
     """Whether a sample has a matrix for each user or carrier; None if either will do."""
 
 
-class Family(ABC):
+class Family(ABC, Generic[AnyProblem]):
     """Translates between what users hold and the flat arrays of the trusted core.
 
     Nothing here is trusted with a bound. Methods that take `flat` get a problem with one batch
@@ -55,8 +55,8 @@ class Family(ABC):
     lacks any attribute which has no default here.
     """
 
-    problem: type[Problem]
-    core: Core
+    problem: type[AnyProblem]
+    core: Core[AnyProblem]
     proof: str
     """The name of its proof in ball arithmetic, as MODULE or MODULE:OBJECT. It loads on use."""
     quick_search: int | None = None
@@ -69,34 +69,34 @@ class Family(ABC):
     reading_options: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
-    def candidate(self, problem: Any, x: Any) -> Arrays:
+    def candidate(self, problem: AnyProblem, x: Any) -> Arrays:
         """A user's answer as the core screens it. It takes the `reading_options` by keyword."""
 
     @abstractmethod
-    def present(self, problem: Any, point: Arrays) -> Any:
+    def present(self, problem: AnyProblem, point: Arrays) -> Any:
         """A point as the user's `x`."""
 
     @abstractmethod
-    def x_shape(self, problem: Any) -> tuple[int, ...]:
+    def x_shape(self, problem: AnyProblem) -> tuple[int, ...]:
         """The shape of one instance's `x`, padded where users or carriers differ in size."""
 
     @abstractmethod
-    def dual_shapes(self, problem: Any) -> dict[str, Shape]:
+    def dual_shapes(self, problem: AnyProblem) -> dict[str, Shape]:
         """The trailing shape of each part of a dual. None stands for any length."""
 
     @abstractmethod
-    def guess_dual(self, flat: Any, point: Arrays) -> Arrays:
+    def guess_dual(self, flat: AnyProblem, point: Arrays) -> Arrays:
         """The dual that would go with the point if it were optimal."""
 
     @abstractmethod
-    def kkt(self, flat: Any, point: Arrays, dual: Arrays) -> Arrays:
+    def kkt(self, flat: AnyProblem, point: Arrays, dual: Arrays) -> Arrays:
         """Dual feasibility, stationarity and complementary slackness, free of units."""
 
-    def export(self, problem: Any, point: Arrays) -> dict[str, Any]:
+    def export(self, problem: AnyProblem, point: Arrays) -> dict[str, Any]:
         """A point or a candidate, without loss, as `x` and the reading options of `check`."""
         return {"x": self.present(problem, point)}
 
-    def read(self, problem: Problem, x: Any, reading: Mapping[str, Any]) -> Arrays:
+    def read(self, problem: AnyProblem, x: Any, reading: Mapping[str, Any]) -> Arrays:
         """`candidate`, after a look at the options."""
         for name in reading:
             if name not in self.reading_options:
@@ -109,7 +109,7 @@ class Family(ABC):
         """One candidate for `size` instances, from those that were read for some of them."""
         return assemble(size, parts)
 
-    def read_dual(self, problem: Problem, dual: Any) -> Arrays:
+    def read_dual(self, problem: AnyProblem, dual: Any) -> Arrays:
         """A user's dual as the core takes it."""
         shapes = self.dual_shapes(problem)
         if not isinstance(dual, Mapping) or set(dual) != set(shapes):
@@ -120,13 +120,13 @@ class Family(ABC):
             for name, shape in shapes.items()
         }
 
-    def show_dual(self, problem: Problem, dual: Arrays) -> dict[str, Any]:
+    def show_dual(self, problem: AnyProblem, dual: Arrays) -> dict[str, Any]:
         """The reverse of `read_dual`."""
         return {name: unflatten(array, problem.batch_shape) for name, array in dual.items()}
 
     def certify(
         self,
-        problem: Problem,
+        problem: AnyProblem,
         evidence: Evidence,
         rtol: float,
         atol: float,
@@ -141,17 +141,18 @@ class Family(ABC):
             unsettled = np.flatnonzero(~certificate._settled)
         else:
             unsettled = np.arange(count(problem))
+        flat = cast(AnyProblem, evidence.problem)
         deadline, step = time.perf_counter() + seconds, len(unsettled) if seconds == np.inf else 128
         for own in np.split(unsettled, range(step, len(unsettled), step)):
             with np.errstate(all="ignore"):
-                dual = self.guess_dual(evidence.problem[own], take(evidence.best, own))
+                dual = self.guess_dual(flat[own], take(evidence.best, own))
             evidence.offer_dual(dual, own)
             if time.perf_counter() > deadline:
                 break
         return self.certificate(problem, self, evidence, rtol, atol)
 
 
-class ChannelFamily(Family):
+class ChannelFamily(Family[AnyProblem]):
     """What one of our own classes adds: files, the command line, sweeps and conformance cases."""
 
     axes: Roles
@@ -181,11 +182,11 @@ class ChannelFamily(Family):
         """Kinds that come only on request, since a solver that passes `cases` may lack them."""
         return iter(())
 
-    def spending(self, flat: Any, point: Arrays) -> Arrays:
+    def spending(self, flat: AnyProblem, point: Arrays) -> Arrays:
         """What a point uses of each budget that may be zero, by the name of its constraint."""
         return {}
 
-    def read_model_argument(self, problem: Any, name: str, value: Any) -> Any:
+    def read_model_argument(self, problem: AnyProblem, name: str, value: Any) -> Any:
         """A further argument of one of the problem's CVXPY models, as that takes it."""
         return value
 

@@ -63,7 +63,7 @@ class Recipe:
     """The argument that `snr_db` sets."""
 
     @property
-    def family(self) -> ChannelFamily:
+    def family(self) -> ChannelFamily[Any]:
         """What is known about the class."""
         return family_of(self.cls)
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from baselines.problems.base import Array, Arrays, Problem, assemble, count, take
+from baselines.problems.base import AnyProblem, Array, Arrays, Problem, assemble, count, take
 from certify.bounds.rounding import Enclosure, Violations
 from certify.bounds.verdict import decide
 
@@ -18,18 +18,47 @@ _ROUNDING = 1e-9
 _quietly = np.errstate(all="ignore")
 
 
-class Core(NamedTuple):
-    """A family's four functions."""
+_Judged = TypeVar("_Judged", bound=Problem, contravariant=True)
 
-    screen: Callable[[Any, Arrays], tuple[Arrays, Mapping[str, Array | Enclosure]]]
-    repair: Callable[[Any, Arrays], list[Arrays]]
-    objective: Callable[[Any, Arrays], Enclosure]
-    bound: Callable[[Any, Arrays], Array]
 
-    @classmethod
-    def of(cls, source: Any) -> Self:
-        """From the module or the object that has them. Unlike a module, this can be pickled."""
-        return cls(source.screen, source.repair, source.objective, source.bound)
+class Bounds(Protocol[_Judged]):
+    """The four functions that the trusted core has for each class of problems, in a module or an
+    object. The problem has one batch axis, and so has every array, as its first."""
+
+    def screen(
+        self, problem: _Judged, candidate: Arrays, /
+    ) -> tuple[Arrays, Mapping[str, Array | Enclosure]]:
+        """The point that a finite candidate stands for, and its `Violations`."""
+
+    def repair(self, problem: _Judged, point: Arrays, /) -> list[Arrays]:
+        """One or more feasible points near this one.
+
+        Where targets may be out of reach and none is found, the point is NaN.
+        """
+
+    def objective(self, problem: _Judged, point: Arrays, /) -> Enclosure:
+        """`low <= f(point) <= high`, for the exact objective `f`."""
+
+    def bound(self, problem: _Judged, dual: Arrays, /) -> Array:
+        """At least a maximum, or at most a minimum, for any dual whatever.
+
+        It says that no point is feasible (minus infinity for a maximum) only where the dual proves
+        the targets unattainable, and never by overflow.
+        """
+
+
+class Core(NamedTuple, Generic[_Judged]):
+    """The functions of some `Bounds`. Unlike a module, this can be pickled."""
+
+    screen: Callable[[_Judged, Arrays], tuple[Arrays, Mapping[str, Array | Enclosure]]]
+    repair: Callable[[_Judged, Arrays], list[Arrays]]
+    objective: Callable[[_Judged, Arrays], Enclosure]
+    bound: Callable[[_Judged, Arrays], Array]
+
+    @staticmethod
+    def of(source: Bounds[AnyProblem]) -> "Core[AnyProblem]":
+        """From the module or the object that has them."""
+        return Core(source.screen, source.repair, source.objective, source.bound)
 
 
 @dataclass
@@ -40,7 +69,7 @@ class Evidence:
     tightens the bracket `[lower, upper]`, so none can make it false.
     """
 
-    core: Core
+    core: Core[Any]
     problem: Problem
     point: Arrays
     """The point under judgement."""
@@ -62,7 +91,7 @@ class Evidence:
     """Whether the point was offered as an answer from outside."""
 
     @classmethod
-    def of_nothing(cls, core: Core, problem: Problem, blank: Arrays) -> Self:
+    def of_nothing(cls, core: Core[AnyProblem], problem: AnyProblem, blank: Arrays) -> Self:
         """No evidence yet. `blank` is shaped like a point."""
         unknown = np.full(count(problem), np.inf)
         value, name = Enclosure(-unknown, np.nan * unknown, unknown), np.full(len(unknown), "")
@@ -103,7 +132,7 @@ class Evidence:
         self.lower, self.upper = lower, upper
 
     @classmethod
-    def of_repair(cls, core: Core, problem: Problem, point: Arrays) -> Self:
+    def of_repair(cls, core: Core[AnyProblem], problem: AnyProblem, point: Arrays) -> Self:
         """Judge a solver's point, once it has been made feasible.
 
         At the very edge of what is attainable, no repair can be shown to meet the targets. A point
@@ -120,7 +149,7 @@ class Evidence:
 
     @classmethod
     @_quietly
-    def of_candidate(cls, core: Core, problem: Problem, candidate: Arrays) -> Self:
+    def of_candidate(cls, core: Core[AnyProblem], problem: AnyProblem, candidate: Arrays) -> Self:
         """Judge anyone's answer as it stands."""
         cleaned, finite = _finite(candidate)
         point, violations = core.screen(problem, cleaned)
@@ -246,7 +275,7 @@ def _finite(arrays: Arrays) -> tuple[Arrays, Array]:
     }, good
 
 
-def _signed_objective(core: Core, problem: Problem, point: Arrays) -> Enclosure:
+def _signed_objective(core: Core[AnyProblem], problem: AnyProblem, point: Arrays) -> Enclosure:
     low, value, high = core.objective(problem, point)
     if not problem._maximise:
         low, value, high = -high, -value, -low
@@ -254,7 +283,9 @@ def _signed_objective(core: Core, problem: Problem, point: Arrays) -> Enclosure:
 
 
 @_quietly
-def best_repair(core: Core, problem: Problem, point: Arrays) -> tuple[Arrays, Enclosure]:
+def best_repair(
+    core: Core[AnyProblem], problem: AnyProblem, point: Arrays
+) -> tuple[Arrays, Enclosure]:
     """The best of the family's repairs, and its objective."""
     best, *others = core.repair(problem, _finite(point)[0])
     value = _signed_objective(core, problem, best)

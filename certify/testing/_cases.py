@@ -154,7 +154,7 @@ def _optional_arguments(cls: type[Problem], budgets: Sequence[str]) -> list[str]
 
 
 def _with_budget(
-    family: ChannelFamily, arguments: dict[str, Any], budget: str
+    family: ChannelFamily[Any], arguments: dict[str, Any], budget: str
 ) -> dict[str, Any] | None:
     """A case's arguments under one of its family's `budgets`; None if it has no such variant.
 

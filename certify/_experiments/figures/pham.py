@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines import examples
 from baselines.channels import PathLoss, UrbanMicro, rayleigh
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Problem
 from baselines.problems.multi_user import Broadcast
 from baselines.problems.single_user import SingleUser
 from certify import plots
@@ -22,7 +22,7 @@ from certify._results.solution import Solution
 _THREE = ("fixed-point", "alternating", "mode-dropping")
 
 
-def _published(problem: Any, method: str) -> Solution:
+def _published(problem: Problem, method: str) -> Solution:
     return run(problem, method, stop="published")
 
 

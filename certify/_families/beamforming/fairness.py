@@ -1,28 +1,26 @@
 """Beams for SINR targets and for the least SINR."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from baselines.beamforming.nudge import nudged
 from baselines.beamforming.standard_form import budget_bounds, parts, whole_form
-from baselines.problems.base import Arrays, Problem, assemble
+from baselines.problems.base import Arrays, assemble
 from baselines.problems.beams import Beams
 from baselines.solving.linalg import adjoint, ratio
 from baselines.solving.sinr import Coupling
 from certify._families.base import Draw, Recipe, Shape
 from certify._families.beamforming import cases
-from certify._families.beamforming.precoders import BeamsFamily
+from certify._families.beamforming.precoders import AnyBeams, BeamsFamily
 from certify._families.mimo.covariances import multiplier_shapes
 from certify._results.certificate import Certificate
-from certify.bounds.evidence import Core, Evidence
+from certify.bounds.evidence import Bounds, Core, Evidence
 
 
-class FairBeamsFamily(BeamsFamily):
-    problem: type[Beams]
-
-    def __init__(self, problem: type[Beams], bounds: object, proof: str) -> None:
+class FairBeamsFamily(BeamsFamily[AnyBeams]):
+    def __init__(self, problem: type[AnyBeams], bounds: Bounds[AnyBeams], proof: str) -> None:
         self.problem, self.core = problem, Core.of(bounds)
         self.proof = f"certify._proofs.fair_beams:{proof}"
         if problem._targets:
@@ -42,7 +40,7 @@ class FairBeamsFamily(BeamsFamily):
 
     def certify(
         self,
-        problem: Problem,
+        problem: AnyBeams,
         evidence: Evidence,
         rtol: float,
         atol: float,
@@ -51,7 +49,7 @@ class FairBeamsFamily(BeamsFamily):
         """Where new powers could not make the beams feasible, first try turning them a little."""
         stuck = np.flatnonzero((evidence.lower == -np.inf) & np.isfinite(evidence.value.value))
         if stuck.size:
-            flat: Any = evidence.problem[stuck]
+            flat = cast(Beams, evidence.problem[stuck])
             with np.errstate(all="ignore"):
                 evidence.offer_point(
                     {"factor": nudged(flat, evidence.point["factor"][stuck])}, stuck

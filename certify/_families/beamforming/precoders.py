@@ -1,6 +1,6 @@
 """What all answers that are precoding matrices share."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.beams import Beams
@@ -27,7 +27,7 @@ class BeamsCertificate(SinrCertificate):
     """A verdict on a precoding matrix."""
 
     def _sinr(self) -> Enclosure:
-        flat: Any = self._evidence.problem
+        flat = cast(Beams, self._evidence.problem)
         return precoders.reception(flat, self._evidence.point).over()
 
 
@@ -40,7 +40,10 @@ def _turned(problem: Beams, candidate: Arrays) -> Trials:
             yield Trial(words, problem, {"factor": other}, other_channels(problem))
 
 
-class BeamsFamily(ChannelFamily):
+AnyBeams = TypeVar("AnyBeams", bound=Beams)
+
+
+class BeamsFamily(ChannelFamily[AnyBeams]):
     certificate, solution = BeamsCertificate, SinrSolution
     axes, answer_axes = (
         (("user", "receiver", "rx"), ("tx",)),

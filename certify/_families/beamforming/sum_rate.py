@@ -1,7 +1,7 @@
 """The best linear precoder."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import nnls
@@ -29,17 +29,17 @@ class SumRateCertificate(BeamsCertificate):
     """Its KKT residuals are local: they can vanish at a point far below the optimum."""
 
     def _gap_cause(self, i: int) -> str:
-        flat: Any = self._evidence.problem
+        flat = cast(SumRateBeams, self._evidence.problem)
         cause = "; the bound merges the budgets into one, which can leave a gap"
         return "" if flat._total_alone else cause
 
     def _rates(self) -> Enclosure:
-        flat: Any = self._evidence.problem
+        flat = cast(SumRateBeams, self._evidence.problem)
         with np.errstate(all="ignore"):
             return sum_rate.rates(flat, self._evidence.point)
 
 
-class SumRateFamily(BeamsFamily):
+class SumRateFamily(BeamsFamily[SumRateBeams]):
     problem = SumRateBeams
     core = Core.of(sum_rate)
     proof = "certify._proofs.sum_rate"
@@ -56,7 +56,7 @@ class SumRateFamily(BeamsFamily):
         multipliers = {} if problem._total_alone else multiplier_shapes(problem)
         return {"partition": (), "uplink": problem.noise.shape[-1:]} | multipliers
 
-    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+    def read_dual(self, problem: SumRateBeams, dual: Any) -> Arrays:
         shapes = self.dual_shapes(problem)
         named = isinstance(dual, Mapping) and set(dual) == set(shapes)
         trees: Any = np.ravel(np.array(dual["partition"], object)) if named else []

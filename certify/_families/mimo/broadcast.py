@@ -171,7 +171,7 @@ def _ignored_weights(problem: Broadcast, candidate: Arrays) -> Trials:
             yield trial._replace(candidate=candidate | {"order": order})
 
 
-class BroadcastFamily(MimoFamily):
+class BroadcastFamily(MimoFamily[Broadcast]):
     problem = Broadcast
     axes, answer_axes = (("user", "receiver"), RX, TX), (("user", "receiver"), TX, COLUMN)
     mistakes = (conjugated, _wrong_order, transposed, misread_noise, _ignored_weights)

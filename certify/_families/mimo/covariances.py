@@ -1,7 +1,7 @@
 """What the families of covariance problems share: tones, users of different sizes, duals."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -96,7 +96,10 @@ RX, TX, COLUMN = ("rx",), ("tx",), ("tx", "stream")
 """The names that a file may give to the axes of a channel and of an answer."""
 
 
-class MimoFamily(ChannelFamily):
+AnyMimo = TypeVar("AnyMimo", bound=Mimo)
+
+
+class MimoFamily(ChannelFamily[AnyMimo]):
     proof = "certify._proofs.mimo"
     options = SHARED | {
         "antenna_power": Option("One for all antennas, a list such as 0.1,0.4,0.5, or a file."),
@@ -143,12 +146,12 @@ class MimoFamily(ChannelFamily):
             )
         return shapes
 
-    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+    def read_dual(self, problem: AnyMimo, dual: Any) -> Arrays:
         arrays = super().read_dual(problem, dual)
         return (
             arrays | {"uplink": problem._toned(arrays["uplink"])} if "uplink" in arrays else arrays
         )
 
-    def show_dual(self, problem: Any, dual: Arrays) -> dict[str, Any]:
+    def show_dual(self, problem: AnyMimo, dual: Arrays) -> dict[str, Any]:
         shown = super().show_dual(problem, dual)
         return shown | {"uplink": show(problem, dual["uplink"])} if "uplink" in dual else shown

@@ -62,7 +62,7 @@ class MultipleAccessSolution(RatesSolution):
         return super()._fields() | {"order": self.order}
 
 
-class MultipleAccessFamily(MimoFamily):
+class MultipleAccessFamily(MimoFamily[MultipleAccess]):
     problem = MultipleAccess
     axes, answer_axes = (("user", "transmitter"), RX, TX), (("user", "transmitter"), TX, COLUMN)
     budgets = ("power", "user_power", "both")

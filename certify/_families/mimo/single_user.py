@@ -31,7 +31,7 @@ from certify.bounds.evidence import Core
 from certify.bounds.mimo import single_user
 
 
-class SingleUserFamily(MimoFamily):
+class SingleUserFamily(MimoFamily[SingleUser]):
     problem = SingleUser
     axes, answer_axes = (RX, TX), (TX, COLUMN)
     core = Core.of(single_user)

@@ -1,7 +1,7 @@
 """Answers to SINR targets and to the fair problems: a power for each link."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.optimize import nnls
@@ -18,7 +18,7 @@ from certify._families.power_control import fair_cases
 from certify._families.power_control.interference import InterferenceFamily
 from certify._results.display import unflatten
 from certify._results.sinrs import SinrCertificate, SinrSolution
-from certify.bounds.evidence import Core
+from certify.bounds.evidence import Bounds, Core
 from certify.bounds.power_control import fairness
 from certify.bounds.rounding import Enclosure
 
@@ -29,12 +29,14 @@ class PowersCertificate(SinrCertificate):
     _receiver = "link"
 
     def _sinr(self) -> Enclosure:
-        flat: Any = self._evidence.problem
+        flat = cast(SinrPowers, self._evidence.problem)
         return fairness.reception(flat, self._evidence.point).over()
 
 
-class PowersFamily(ChannelFamily):
-    problem: type[SinrPowers]
+AnyPowers = TypeVar("AnyPowers", bound=SinrPowers)
+
+
+class PowersFamily(ChannelFamily[AnyPowers]):
     certificate, solution = PowersCertificate, SinrSolution
     axes, answer_axes = InterferenceFamily.axes, InterferenceFamily.answer_axes
     options = SHARED | {
@@ -46,7 +48,7 @@ class PowersFamily(ChannelFamily):
     mistakes = (transposed, *MISREAD_ARGUMENTS)
     spenders, sweeping = InterferenceFamily.spenders, InterferenceFamily.sweeping
 
-    def __init__(self, problem: type[SinrPowers], bounds: object, proof: str) -> None:
+    def __init__(self, problem: type[AnyPowers], bounds: Bounds[AnyPowers], proof: str) -> None:
         self.problem, self.core = problem, Core.of(bounds)
         self.proof = f"certify._proofs.fair_powers:{proof}"
 

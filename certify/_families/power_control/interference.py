@@ -1,7 +1,7 @@
 """Power-control answers: a power for each link, and with tones for each tone."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy.optimize import nnls
@@ -33,8 +33,12 @@ class InterferenceCertificate(RatesCertificate):
         return Enclosure(*np.sum(interference.rates(flat, self._evidence.point), axis=2))
 
 
-class InterferenceFamily(ChannelFamily):
-    problem: type[LinkRates] = Interference
+AnyLinks = TypeVar("AnyLinks", bound=LinkRates)
+
+
+class LinksFamily(ChannelFamily[AnyLinks]):
+    """What the sum rate and the energy efficiency share."""
+
     proof = "certify._proofs.power_control"
     axes = ("receiver", "rx"), ("transmitter", "tx")
     answer_axes = (("link", "user", "transmitter", "tx"),)
@@ -48,17 +52,10 @@ class InterferenceFamily(ChannelFamily):
     quick_search = 30_000
     spenders: ClassVar = {"max_power": -1}
     sweeping = Sweeping("max_power", defaults={"noise": 1.0}, sizes={"links": ("rx", "tx")})
-    core = Core.of(interference)
     certificate = InterferenceCertificate
     solution = RatesSolution
 
-    def cases(self, draw: Draw) -> Iterator[Recipe]:
-        return cases.interference(draw)
-
-    def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
-        return cases.interference_extras(draw)
-
-    def spending(self, flat: LinkRates, point: Arrays) -> Arrays:
+    def spending(self, flat: AnyLinks, point: Arrays) -> Arrays:
         spent, matrix = point["powers"].sum(axis=1), flat.limit_matrix
         limits = {} if matrix is None else {"limits": np.vecdot(matrix, spent[:, None])}
         return {"max_power": spent} | limits
@@ -66,21 +63,21 @@ class InterferenceFamily(ChannelFamily):
     def from_channels(self, channels: Array) -> Array:
         return np.square(np.abs(channels))
 
-    def dual_shapes(self, problem: LinkRates) -> dict[str, Shape]:
+    def dual_shapes(self, problem: AnyLinks) -> dict[str, Shape]:
         return {"partition": ()}
 
-    def x_shape(self, problem: LinkRates) -> tuple[int, ...]:
+    def x_shape(self, problem: AnyLinks) -> tuple[int, ...]:
         return problem.gains.shape[len(problem.batch_shape) : -1]
 
-    def candidate(self, problem: LinkRates, x: Any) -> Arrays:
+    def candidate(self, problem: AnyLinks, x: Any) -> Arrays:
         return {
             "powers": problem._toned(flat_array(problem, "x", x, self.x_shape(problem), real=True))
         }
 
-    def present(self, problem: LinkRates, point: Arrays) -> Any:
+    def present(self, problem: AnyLinks, point: Arrays) -> Any:
         return unflatten(point["powers"].reshape(-1, *self.x_shape(problem)), problem.batch_shape)
 
-    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+    def read_dual(self, problem: AnyLinks, dual: Any) -> Arrays:
         trees: Any = (
             np.ravel(np.array(dual.get("partition"), object)) if isinstance(dual, Mapping) else []
         )
@@ -91,14 +88,14 @@ class InterferenceFamily(ChannelFamily):
             )
         return {"partition": trees}
 
-    def guess_dual(self, flat: LinkRates, point: Arrays) -> Arrays:
+    def guess_dual(self, flat: AnyLinks, point: Arrays) -> Arrays:
         """The whole box as one leaf. That is a bound, but seldom a tight one."""
         networks = Network.of(flat)
         shares = ratio(point["powers"], networks.caps[:, None])
         first = networks[0]  # a stump depends only on the network's shape
         return {"partition": np.fromiter((stump(first, own) for own in shares), object)}
 
-    def kkt(self, flat: LinkRates, point: Arrays, dual: Arrays) -> Arrays:
+    def kkt(self, flat: AnyLinks, point: Arrays, dual: Arrays) -> Arrays:
         return local_residuals(flat, point, np.zeros(flat.weights.shape))
 
 
@@ -126,3 +123,14 @@ def _local_residuals(network: Network, shares: Array, price: Array) -> tuple[flo
         np.abs(shares * surplus).sum() / scale,
         multipliers @ slack / scale,
     )
+
+
+class InterferenceFamily(LinksFamily[Interference]):
+    problem = Interference
+    core = Core.of(interference)
+
+    def cases(self, draw: Draw) -> Iterator[Recipe]:
+        return cases.interference(draw)
+
+    def extra_cases(self, draw: Draw) -> Iterator[Recipe]:
+        return cases.interference_extras(draw)

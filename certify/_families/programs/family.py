@@ -15,7 +15,7 @@ from certify.bounds.programs.cones import ellipsoid
 from certify.bounds.programs.primal import slacks
 
 
-class ProgramFamily(Family):
+class ProgramFamily(Family[ConeProgram]):
     """`candidate` and `export` deal in the cone program's `x`, and `present` in the variables."""
 
     problem = ConeProgram
@@ -58,7 +58,7 @@ class ProgramFamily(Family):
     def dual_shapes(self, problem: ConeProgram) -> dict[str, Shape]:
         return {"multipliers": problem.b.shape, "objective": ()}
 
-    def read_dual(self, problem: Any, dual: Any) -> Arrays:
+    def read_dual(self, problem: ConeProgram, dual: Any) -> Arrays:
         return super().read_dual(problem, dual) if problem.b.size else self.guess_dual(problem, {})
 
     def guess_dual(self, flat: ConeProgram, point: Arrays) -> Arrays:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from certify._families.waterfilling.mistakes import ignored_arguments, rate_in_b
 from certify._results.certificate import Certificate
 from certify._results.display import unflatten
 from certify._results.solution import Solution
-from certify.bounds.evidence import Core
+from certify.bounds.evidence import Bounds, Core
 
 
 def _show(problem: Subchannels, array: Array) -> Any:
@@ -105,10 +105,12 @@ class WaterSolution(Solution):
         return super()._fields() | {"levels": self.levels, "active": self.active}
 
 
-class SubchannelFamily(ChannelFamily):
+AnySubchannels = TypeVar("AnySubchannels", bound=Subchannels)
+
+
+class SubchannelFamily(ChannelFamily[AnySubchannels]):
     certificate = WaterCertificate
     solution = WaterSolution
-    problem: type[Subchannels]
     options = SHARED | {
         "total_mse": Option("The greatest sum of mean squared errors."),
         "rate": Option("The least rate, in nats."),
@@ -122,7 +124,9 @@ class SubchannelFamily(ChannelFamily):
     }
     mistakes = (*MISREAD_ARGUMENTS, ignored_arguments, rate_in_bits)
 
-    def __init__(self, problem: type[Subchannels], bounds: object, proof: str) -> None:
+    def __init__(
+        self, problem: type[AnySubchannels], bounds: Bounds[AnySubchannels], proof: str
+    ) -> None:
         self.problem, self.core = problem, Core.of(bounds)
         self.proof = f"certify._proofs.waterfilling:{proof}"
         self.sweeping = Sweeping(several_matrices=issubclass(problem, Carriers))
