@@ -72,10 +72,15 @@ def positive_definite(m: acb_mat) -> bool:
     return whitened(m, acb_mat(size, 0)) is not None
 
 
-def within(used: Iterable[Any], budgets: Iterable[Any], share: Any, dust: Any = 0) -> bool:
-    """Whether no use exceeds its budget by more than `share` of it, or a zero one by `dust`."""
+def within(
+    used: Iterable[Any], budgets: Iterable[Any], share: Any, zero_allowance: Any = 0
+) -> bool:
+    """Whether no use exceeds its budget by more than `share` of it.
+
+    A budget of zero counts as `zero_allowance`.
+    """
     pairs = zip(used, budgets, strict=True)
-    return all(u <= (b if b > 0 else dust) * (1 + arb(share)) for u, b in pairs)
+    return all(u <= (b if b > 0 else zero_allowance) * (1 + arb(share)) for u, b in pairs)
 
 
 def above(ball: Any) -> float:
@@ -104,11 +109,11 @@ def smallest(balls: Iterable[Any]) -> arb:
     return -largest(-arb(ball) for ball in balls)
 
 
-def least_power(worth: arb, cost: arb, objective: arb) -> arb:
+def least_power(weighted_noise: arb, cost: arb, objective: arb) -> arb:
     """The bound of `certify.bounds.sinr.least_power`."""
-    if not worth > cost:
+    if not weighted_noise > cost:
         return arb(0)
-    return (worth - cost) / objective if objective > 0 else UNATTAINABLE
+    return (weighted_noise - cost) / objective if objective > 0 else UNATTAINABLE
 
 
 def shrinkage(used: Iterable[Any], budgets: Iterable[Any]) -> arb:

@@ -19,8 +19,8 @@ MOST_WORK = 2e9
 full limits it is `(users + antennas)^3`."""
 
 
-def _undercut(problem: Beams, noise: ExactNoise, user: int) -> bool:
-    """`dual_uplink.undercut`, for one user."""
+def _may_relieve_limits(problem: Beams, noise: ExactNoise, user: int) -> bool:
+    """`dual_uplink.may_relieve_limits`, for one user."""
     limited = problem._allowed()[0, user] & noise.limited
     return bool(limited.any()) and not balls.positive_definite(noise.on(limited))
 
@@ -31,7 +31,7 @@ def _uplinks(
     """For each group: its users who count, all users' rows `sqrt(uplink) h`, and their antennas.
 
     Those are the group's antennas that are heard or are in a limit with a price. The users who
-    count are those who send, or else one who could undercut the others.
+    count are those who send, or else one who may relieve the limits.
     """
     groups, users = list(dual_uplink.groups(problem)), problem.channels.shape[1]
     sizes = users + np.array([group.real.sum() for group in groups], float)
@@ -40,31 +40,34 @@ def _uplinks(
             f"A proof takes up to {MOST_WORK:.0e} products; this one needs {work:.0e}."
         )
     sending, roots = dual["uplink"][0] > 0, [power.sqrt() for power in real(dual["uplink"][0])]
-    heard = problem.channels[0, sending].any(axis=0)
+    reached = problem.channels[0, sending].any(axis=0)
     for members in (group.members.tolist() for group in groups):
-        needed = problem._allowed()[0, members[0]] & (heard | noise.limited)
+        needed = problem._allowed()[0, members[0]] & (reached | noise.limited)
         own = [k for k in members if sending[k] and problem.channels[0, k, needed].any()]
-        if own or _undercut(problem, noise, members[0]):
+        if own or _may_relieve_limits(problem, noise, members[0]):
             rows = acb_mat(np.diag(roots).tolist()) * matrix(problem.channels[0][:, needed])
             yield own or members[:1], rows, needed
 
 
 def _lines(problem: Beams, dual: Arrays, noise: ExactNoise) -> Iterator[tuple[int, arb, arb]]:
-    """Each user's `a` and `b` of `dual_uplink.sinr_lines`. Unknown, unless `Q` is definite."""
+    """Each user, with its line of `dual_uplink.sinr_lines`. Unknown, unless `Q` is definite."""
     for members, rows, antennas in _uplinks(problem, dual, noise):
         if (gram := noise.gram(rows, antennas)) is None:
             yield from ((k, UNKNOWN, UNKNOWN) for k in members)
             continue
         chosen = matrix(np.eye(gram.nrows())[:, members])
-        mix = (identity(gram.nrows()) + gram).solve(chosen, nonstop=True)
-        slopes, lengths = adjoint(mix) * gram * mix, adjoint(mix) * mix
+        combination = (identity(gram.nrows()) + gram).solve(chosen, nonstop=True)
+        slopes, lengths = (
+            adjoint(combination) * gram * combination,
+            adjoint(combination) * combination,
+        )
         for j, k in enumerate(members):
-            own = mix[k, j].real ** 2
+            own = combination[k, j].real ** 2
             yield k, slopes[j, j].real / own, lengths[j, j].real / own - 1
 
 
-def _drowned(problem: Beams, dual: Arrays, noise: ExactNoise) -> bool:
-    """`dual_uplink.drowned`, for all users."""
+def _within_targets(problem: Beams, dual: Arrays, noise: ExactNoise) -> bool:
+    """`dual_uplink.within_targets`, for all users."""
     targets, uplink = real(problem._demands()[0]), real(dual["uplink"][0])
     for members, rows, antennas in _uplinks(problem, dual, noise):
         shares = None
@@ -76,29 +79,30 @@ def _drowned(problem: Beams, dual: Arrays, noise: ExactNoise) -> bool:
             channels = problem.channels[0] * problem._allowed()[0, k]
             same = (channels == channels[k]).all(axis=1) & (np.arange(len(channels)) != k)
             within = shares is not None and shares[k, k].real <= targets[k] / (1 + targets[k])
-            twins = uplink[k] <= targets[k] * uplink[same].sum()
-            if not (within or (twins and not _undercut(problem, noise, k))):
+            held_down = uplink[k] <= targets[k] * uplink[same].sum()
+            if not (within or (held_down and not _may_relieve_limits(problem, noise, k))):
                 return False
     return True
 
 
-def _worth(problem: Beams, dual: Arrays) -> arb:
+def _weighted_noise(problem: Beams, dual: Arrays) -> arb:
     return real(dual["uplink"][0]) @ real(problem.noise[0])
 
 
-def _levels(problem: Beams, sinrs: Array) -> Array:
+def _over_demands(problem: Beams, sinrs: Array) -> Array:
+    """The SINRs over their targets or weights, for the users who have one."""
     demands = problem._demands()[0]
     return sinrs[demands > 0] / real(demands[demands > 0])
 
 
 class _Targets:
     def feasible(self, problem: Beams, candidate: Arrays, rtol: float) -> bool:
-        share = arb(rtol) + 2 * sinr.allowance(sum(problem.channels.shape[1:]))
+        share = arb(rtol) + 2 * sinr.target_allowance(sum(problem.channels.shape[1:]))
         given = candidate["factor"]
         own = given * problem._allowed().mT
         return all(
             precoders.feasible(problem, {"factor": beams}, rtol)
-            and all(_levels(problem, precoders.sinrs(problem, beams[0])) >= 1 - share)
+            and all(_over_demands(problem, precoders.sinrs(problem, beams[0])) >= 1 - share)
             for beams in ([given] if np.array_equal(given, own) else [given, own])
         )
 
@@ -107,7 +111,7 @@ class _Targets:
 
     def attained(self, problem: Beams, point: Arrays) -> arb:
         beams = point["factor"] * problem._allowed()[0].T
-        met = all(_levels(problem, precoders.sinrs(problem, beams)) >= 1)
+        met = all(_over_demands(problem, precoders.sinrs(problem, beams)) >= 1)
         return (
             precoders.powers(beams).sum()
             if met and balls.within(*precoders.uses(problem, beams), 0)
@@ -115,34 +119,41 @@ class _Targets:
         )
 
     def bound(self, problem: Beams, dual: Arrays) -> arb:
-        dual, targets = dual_uplink.cleaned(problem, dual), real(problem._demands()[0])
+        dual, targets = dual_uplink.usable_dual(problem, dual), real(problem._demands()[0])
         noise, objective = ExactNoise(problem, dual), real(dual["objective"][0])
-        worth, lines = _worth(problem, dual), _lines(problem, dual, noise)
-        scale = smallest([sinr.HUGE, *((targets[k] - b) / a for k, a, b in lines)])
+        weighted_noise, lines = _weighted_noise(problem, dual), _lines(problem, dual, noise)
+        scale = smallest(
+            [sinr.HUGE, *((targets[k] - offset) / slope for k, slope, offset in lines)]
+        )
         scale = scale if scale > 0 else arb(0)
-        if objective == 0 and not worth * scale > noise.cost and _drowned(problem, dual, noise):
+        if (
+            objective == 0
+            and not weighted_noise * scale > noise.cost
+            and _within_targets(problem, dual, noise)
+        ):
             scale = scale.max(1)
-        return balls.least_power(worth * scale, noise.cost, objective)
+        return balls.least_power(weighted_noise * scale, noise.cost, objective)
 
 
 class _LeastSinr:
     feasible = staticmethod(precoders.feasible)
 
     def objective(self, problem: Beams, point: Arrays) -> arb:
-        return smallest(_levels(problem, precoders.sinrs(problem, point["factor"])))
+        return smallest(_over_demands(problem, precoders.sinrs(problem, point["factor"])))
 
     def attained(self, problem: Beams, point: Arrays) -> arb:
-        return smallest(_levels(problem, precoders.scaled_sinrs(problem, point)))
+        return smallest(_over_demands(problem, precoders.scaled_sinrs(problem, point)))
 
     def bound(self, problem: Beams, dual: Arrays) -> arb:
-        if dual_uplink.mute(problem).any():
+        if dual_uplink.unreachable(problem).any():
             return arb(0)
-        dual, weights = dual_uplink.cleaned(problem, dual), real(problem._demands()[0])
-        worth, noise = _worth(problem, dual), ExactNoise(problem, dual)
-        if not worth > 0:
+        dual, weights = dual_uplink.usable_dual(problem, dual), real(problem._demands()[0])
+        weighted_noise, noise = _weighted_noise(problem, dual), ExactNoise(problem, dual)
+        if not weighted_noise > 0:
             return UNKNOWN
         lines = _lines(problem, dual, noise)
-        return largest((noise.cost / worth * a + b) / weights[k] for k, a, b in lines)
+        scale = noise.cost / weighted_noise
+        return largest((scale * slope + offset) / weights[k] for k, slope, offset in lines)
 
 
 TARGETS, LEAST_SINR = _Targets(), _LeastSinr()

@@ -1,12 +1,12 @@
 """Proven brackets on SINR targets, the least SINR and the geometric mean, over powers alone."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
 from baselines.problems.base import Array, Arrays
-from baselines.problems.sinr import SinrPowers
+from baselines.problems.sinr import FairPowers, SinrPowers
 from certify._proofs.balls import UNKNOWN, largest, least_power, real, shrinkage, smallest, within
 from certify.bounds import sinr
 from certify.bounds.power_control import fairness
@@ -28,15 +28,17 @@ def _times(matrix: Array, vector: Array) -> Array:
 
 
 def _uses(problem: SinrPowers, powers: Array) -> tuple[list[Any], list[Any]]:
+    """What the powers use of each budget, and those themselves."""
     pairs = _budgets(problem).values()
     used = [use for rows, _ in pairs for use in _times(rows, powers)]
     return used, [bound for _, bounds in pairs for bound in real(bounds)]
 
 
 def _prices(problem: SinrPowers, dual: Arrays) -> tuple[Array, arb]:
+    """Each link's price `A' mu`, and the budgets' cost `mu . b`."""
     price, cost = real(0 * problem.noise[0]), arb(0)
     for name, (rows, bounds) in _budgets(problem).items():
-        multipliers = real(sinr.moderate(dual[name][0]))
+        multipliers = real(sinr.safe_multiplier(dual[name][0]))
         price, cost = price + _times(rows.T, multipliers), cost + multipliers @ real(bounds)
     return price, cost
 
@@ -48,13 +50,21 @@ def _sinrs(problem: SinrPowers, powers: Array) -> tuple[Array, Array]:
     return values[demands > 0], real(demands[demands > 0])
 
 
-def _uplink(problem: SinrPowers, dual: Arrays) -> tuple[Array, Array, Array, arb]:
-    """The links that send in it, their signals over their demands, what all hear, its worth."""
+class _Uplink(NamedTuple):
+    """`fairness.Uplink`, in which only the links that are `on` have a signal."""
+
+    on: Array
+    signal: Array
+    interference: Array
+    weighted_noise: arb
+
+
+def _uplink(problem: SinrPowers, dual: Arrays) -> _Uplink:
     (direct, cross), demands = fairness.couplings(problem), problem._demands()[0]
-    powers = sinr.moderate(dual["uplink"][0]) * (demands > 0)
+    powers = sinr.safe_multiplier(dual["uplink"][0]) * (demands > 0)
     on, exact = powers > 0, real(powers)
     signal = exact[on] * real(direct[0, on]) / real(demands[on])
-    return on, signal, _times(cross[0].T, exact), exact @ real(problem.noise[0])
+    return _Uplink(on, signal, _times(cross[0].T, exact), exact @ real(problem.noise[0]))
 
 
 class _Powers:
@@ -79,7 +89,7 @@ class _Powers:
 class _Targets(_Powers):
     def feasible(self, problem: SinrPowers, candidate: Arrays, rtol: float) -> bool:
         values, targets = _sinrs(problem, real(np.maximum(candidate["powers"][0], 0)))
-        share = arb(rtol) + 2 * sinr.allowance(problem.noise.shape[1])
+        share = arb(rtol) + 2 * sinr.target_allowance(problem.noise.shape[1])
         powers, floors = real(np.maximum(candidate["powers"][0], 0)), real(problem.min_power[0])
         met = all(values >= targets * (1 - share)) and all(powers >= floors * (1 - share))
         return met and super().feasible(problem, candidate, rtol)
@@ -97,30 +107,36 @@ class _Targets(_Powers):
         )
 
     def bound(self, problem: SinrPowers, dual: Arrays) -> arb:
-        (on, signal, heard, worth), (price, cost) = _uplink(problem, dual), _prices(problem, dual)
-        objective = real(sinr.moderate(dual["objective"])[0])
+        (on, signal, interference, weighted_noise), (price, cost) = (
+            _uplink(problem, dual),
+            _prices(problem, dual),
+        )
+        objective = real(sinr.safe_multiplier(dual["objective"])[0])
         scales = [
-            (own + objective) / need.abs_upper()
-            for own, need in zip(price[on], signal - heard[on], strict=True)
-            if not need <= 0
+            (own + objective) / factor.abs_upper()
+            for own, factor in zip(price[on], signal - interference[on], strict=True)
+            if not factor <= 0
         ]
         scale, floors = smallest([sinr.HUGE, *scales]), real(problem.min_power[0])
         # What the scaled uplink leaves of each price is the multiplier of that link's floor.
-        unscaled = worth + floors @ heard - floors[on] @ signal
-        worth = floors @ (price + objective) + scale * unscaled.max(0)
-        return least_power(worth, cost, objective)
+        unscaled = weighted_noise + floors @ interference - floors[on] @ signal
+        left_side = floors @ (price + objective) + scale * unscaled.max(0)
+        return least_power(left_side, cost, objective)
 
 
 class _LeastSinr(_Powers):
     def value(self, problem: SinrPowers, powers: Array) -> arb:
         return smallest(np.divide(*_sinrs(problem, powers)))
 
-    def bound(self, problem: Any, dual: Arrays) -> arb:
-        if fairness.silenced(problem)[0]:
+    def bound(self, problem: FairPowers, dual: Arrays) -> arb:
+        if fairness.has_unreachable_link(problem)[0]:
             return arb(0)
-        (on, signal, heard, worth), (price, cost) = _uplink(problem, dual), _prices(problem, dual)
-        scale = worth / cost if cost > 0 else arb(sinr.HUGE)
-        return largest(signal / (heard[on] + scale * price[on])) if on.any() else UNKNOWN
+        (on, signal, interference, weighted_noise), (price, cost) = (
+            _uplink(problem, dual),
+            _prices(problem, dual),
+        )
+        scale = weighted_noise / cost if cost > 0 else arb(sinr.HUGE)
+        return largest(signal / (interference[on] + scale * price[on])) if on.any() else UNKNOWN
 
 
 class _MeanSinr(_Powers):
@@ -132,25 +148,32 @@ class _MeanSinr(_Powers):
             sum(w * v.log() for v, w in zip(values, weights, strict=True)) / weights.sum()
         ).exp()
 
-    def bound(self, problem: Any, dual: Arrays) -> arb:
-        if fairness.silenced(problem)[0]:
+    def bound(self, problem: FairPowers, dual: Arrays) -> arb:
+        if fairness.has_unreachable_link(problem)[0]:
             return arb(0)
         (direct, cross), counts = fairness.couplings(problem), problem.weights[0] > 0
         shares, noise = real(problem.weights[0]), real(problem.noise[0])
-        shares, powers = shares / shares.sum(), real(sinr.moderate(dual["powers"][0]) * counts)
-        heard, (price, total) = noise + _times(cross[0], powers), _prices(problem, dual)
-        harm, reach = powers * _times(cross[0].T, shares / heard), real(fairness.reach(problem)[0])
-        kept = smallest([1, *(s / h for s, h in zip(shares, harm, strict=True) if h > 0)])
-        kept = (kept * (1 - arb(2) ** -100)).mid()
+        shares, powers = (
+            shares / shares.sum(),
+            real(sinr.safe_multiplier(dual["powers"][0]) * counts),
+        )
+        interference, (price, total) = noise + _times(cross[0], powers), _prices(problem, dual)
+        harm, reach = (
+            powers * _times(cross[0].T, shares / interference),
+            real(fairness.reach(problem)[0]),
+        )
+        theta = smallest([1, *(s / h for s, h in zip(shares, harm, strict=True) if h > 0)])
+        theta = (theta * (1 - arb(2) ** -100)).mid()
         for j in np.flatnonzero(counts):
-            if not (slope := shares[j] - kept * harm[j]) > 0:
+            if not (slope := shares[j] - theta * harm[j]) > 0:
                 return UNKNOWN
             best = reach[j].min(slope / price[j]) if price[j] > 0 else reach[j]
             total += shares[j] * (
-                (real(direct[0, j]) * best / noise[j]).log() - kept * (heard[j] / noise[j]).log()
+                (real(direct[0, j]) * best / noise[j]).log()
+                - theta * (interference[j] / noise[j]).log()
             )
             total -= price[j] * best + (
-                kept * harm[j] * (best / powers[j]).log() if powers[j] > 0 else 0
+                theta * harm[j] * (best / powers[j]).log() if powers[j] > 0 else 0
             )
         return total.exp()
 

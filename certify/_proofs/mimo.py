@@ -1,5 +1,4 @@
-"""Proven brackets of the three MIMO problems, by the formulas of docs/mimo.md as they
-stand."""
+"""Proven brackets of the three MIMO problems, by the formulas of docs/mimo.md as they stand."""
 
 from typing import Any
 
@@ -17,7 +16,7 @@ from certify._proofs.dual_noise import ExactNoise, row_uses
 from certify.bounds.mimo import downlink, multiple_access
 from certify.bounds.mimo.budgets import Budgets
 from certify.bounds.mimo.uplink import finite_part
-from certify.bounds.rounding import slack
+from certify.bounds.rounding import relative_error
 
 MOST_WORK = 2e9
 """Tones times users times the cube of the larger antenna count."""
@@ -99,7 +98,7 @@ def feasible(problem: Mimo, candidate: Arrays, rtol: float) -> bool:
     else:
         covariances = [[matrix(s) for s in tone] for tone in blocks[0]]
         scales = _side(problem).covariance_scale(problem, blocks)[0, 0] * np.ones(blocks.shape[4])
-        share = arb(rtol) + 2 * blocks.shape[4] * slack(blocks.shape[4])
+        share = arb(rtol) + 2 * blocks.shape[4] * relative_error(blocks.shape[4])
         if not all(
             _nearly_covariance(s, real(scale), share)
             for tone in covariances
@@ -107,9 +106,9 @@ def feasible(problem: Mimo, candidate: Arrays, rtol: float) -> bool:
         ):
             return False
     budgets: Budgets = _side(problem).budgets(problem)
-    share = arb(rtol) + 2 * slack(budgets.size, blocks.size // budgets.size)
+    share = arb(rtol) + 2 * relative_error(budgets.size, blocks.size // budgets.size)
     return balls.within(
-        *_budget_rows(problem, covariances), share, real(budgets.dust[0])
+        *_budget_rows(problem, covariances), share, real(budgets.zero_allowance[0])
     ) and balls.within(
         *_limit_rows(problem, covariances), arb(rtol) + 2 * downlink.limit_allowance(blocks)
     )
@@ -141,6 +140,7 @@ def attained(problem: Mimo, point: Arrays) -> arb:
 
 
 def _rate(problem: Mimo, point: Arrays, covariances: Covariances, scale: arb) -> arb:
+    """The weighted sum rate of the covariances times `scale`, each user hearing those after it."""
     noises, channel, weights = _noises(problem), problem._blocks().channel[0], problem._weights()[0]
     uplink, value = isinstance(problem, MultipleAccess), arb(0)
     order = np.argsort(weights, kind="stable") if uplink else point.get("order", [0])
@@ -149,41 +149,49 @@ def _rate(problem: Mimo, point: Arrays, covariances: Covariances, scale: arb) ->
         for k in order[::-1]:
             h, own = matrix(channel[t, k]), scale * tone[k]
             signal = h * own * adjoint(h)
-            heard = noises[t][k] + (later if uplink else h * later * adjoint(h))
+            interference = noises[t][k] + (later if uplink else h * later * adjoint(h))
             if weights[k] > 0 and not signal.trace().is_zero():
-                value += real(weights[k]) * (log_det(heard + signal) - log_det(heard)).max(0)
+                value += real(weights[k]) * (
+                    log_det(interference + signal) - log_det(interference)
+                ).max(0)
             later += signal if uplink else own
     return value
 
 
 def bound(problem: Mimo, dual: Arrays) -> arb:
-    """The tangent bound. The uplink is feasible or not as it likes; only `Q > 0` has to be
-    proven."""
-    noises, channel, weights = _noises(problem), problem._blocks().channel[0], problem._weights()[0]
+    """The tangent bound, which holds at any uplink covariances, feasible or not."""
     if isinstance(problem, MultipleAccess):
-        budgets = multiple_access.budgets(problem)
-        weights = weights * (budgets.reach[0] > 0)
-        units = [[identity(channel.shape[3])] * len(weights)] * len(channel)
-        factor = finite_part(dual["uplink"], np.ones(1))[0]
-        offset, gains = _tangent(channel.conj().mT, weights, [n[0] for n in noises], units, factor)
-        reach = real(budgets.reach[0])
-        cost = (real(gains) * reach).sum()
-        if problem.power is not None:  # any price on the total gives a bound
-            for price in real(gains):
-                dear = sum(
-                    (gain - price).max(0) * most
-                    for gain, most in zip(real(gains), reach, strict=True)
-                )
-                cost = cost.min(price * real(problem.power[0]) + dear)
-        return offset + cost
-
+        return _uplink_bound(problem, dual)
     assert isinstance(problem, Downlink)
-    budgets = downlink.budgets(problem)
-    live, heard = budgets.reach[0] > 0, (channel[:, weights > 0] != 0).any(axis=(0, 1, 2))
-    if not (live & heard).any():
+    return _downlink_bound(problem, dual)
+
+
+def _uplink_bound(problem: MultipleAccess, dual: Arrays) -> arb:
+    """`multiple_access.bound`, with each user's slope tried as the total's multiplier `mu`."""
+    noises, channel = _noises(problem), problem._blocks().channel[0]
+    budgets = multiple_access.budgets(problem)
+    weights = problem._weights()[0] * (budgets.reach[0] > 0)
+    units = [[identity(channel.shape[3])] * len(weights)] * len(channel)
+    factor = finite_part(dual["uplink"], np.ones(1))[0]
+    offset, slopes = _tangent(channel.conj().mT, weights, [n[0] for n in noises], units, factor)
+    slopes, reach = real(slopes), real(budgets.reach[0])
+    cost = (slopes * reach).sum()
+    if problem.power is not None:
+        for mu in slopes:
+            own = sum((slope - mu).max(0) * most for slope, most in zip(slopes, reach, strict=True))
+            cost = cost.min(mu * real(problem.power[0]) + own)
+    return offset + cost
+
+
+def _downlink_bound(problem: Downlink, dual: Arrays) -> arb:
+    """`broadcast.bound`, which also serves one user. Only `Q > 0` has to be proven."""
+    noises, channel, weights = _noises(problem), problem._blocks().channel[0], problem._weights()[0]
+    live = downlink.budgets(problem).reach[0] > 0
+    reached = (channel[:, weights > 0] != 0).any(axis=(0, 1, 2))
+    if not (live & reached).any():
         return arb(0)
     exact = ExactNoise(problem, dual)
-    live &= heard | exact.limited
+    live &= reached | exact.limited
     noise, cost = exact.on(live), exact.cost
     if problem._full_limits is not None:
         noise, cost = _lifted(problem, noise, cost, live)
@@ -194,8 +202,8 @@ def bound(problem: Mimo, dual: Arrays) -> arb:
         factor = finite_part(dual["uplink"], np.array([float(cost)]))[0]
     else:
         factor = _water_filled(channel, noises, noise)
-    offset, gains = _tangent(channel, weights, [noise] * len(channel), noises, factor)
-    return offset + real(gains.max())
+    offset, slopes = _tangent(channel, weights, [noise] * len(channel), noises, factor)
+    return offset + real(slopes.max())
 
 
 def _lifted(problem: Downlink, noise: acb_mat, cost: arb, live: Array) -> tuple[acb_mat, arb]:
@@ -209,8 +217,8 @@ def _lifted(problem: Downlink, noise: acb_mat, cost: arb, live: Array) -> tuple[
         return noise, UNKNOWN
     unit = acb_mat(np.diag([1 / price.sqrt() for price in prices]).tolist())
     least = np.linalg.eigvalsh(balls.midpoints(unit * noise * unit))[0]
-    wobble = downlink.noise_rounding(problem)
-    extra = real(wobble / 2 + max(wobble / 4 - least, 0)) * np.array(prices)
+    noise_error = downlink.noise_rounding(problem)
+    extra = real(noise_error / 2 + max(noise_error / 4 - least, 0)) * np.array(prices)
     return noise + acb_mat(np.diag(extra).tolist()), cost + extra @ _reach(problem)[live]
 
 
@@ -239,13 +247,13 @@ def _water_filled(channel: Array, noises: list[list[acb_mat]], noise: acb_mat) -
 
     Being only a choice, it is found in doubles, once balls have whitened the two noises.
     """
-    filters, priced = [], []
-    for (own,), (heard,) in zip(channel, noises, strict=True):
-        white = balls.whitened(heard, identity(len(own)))
+    filters, merged = [], []
+    for (own,), (receiver_noise,) in zip(channel, noises, strict=True):
+        white = balls.whitened(receiver_noise, identity(len(own)))
         sent = balls.whitened(noise, adjoint(white * matrix(own)))
         filters.append(balls.midpoints(white).conj().T)
-        priced.append(np.nan_to_num(balls.midpoints(sent)).conj().T)
-    left, values, _ = np.linalg.svd(np.array(priced), full_matrices=False)
+        merged.append(np.nan_to_num(balls.midpoints(sent)).conj().T)
+    left, values, _ = np.linalg.svd(np.array(merged), full_matrices=False)
     floors = 1 / np.maximum(values**2, 1e-300)
     floors -= floors.min()
     level = ((1 + np.cumsum(np.sort(floors.ravel()))) / np.arange(1, floors.size + 1)).min()
@@ -256,12 +264,12 @@ def _water_filled(channel: Array, noises: list[list[acb_mat]], noise: acb_mat) -
 def _tangent(
     channel: Array, weights: Array, base: list[acb_mat], units: list[list[acb_mat]], factor: Array
 ) -> tuple[arb, Array]:
-    """`f - sum tr(D S)`, and for each user a double `g` with `D <= g N` on every tone.
+    """`f - sum tr(D S)`, and for each user a double `gamma` with `D <= gamma N` on every tone.
 
     `base` is the uplink's noise on each tone, and `tr(N S)` is a user's power.
     """
     by_weight = [k for k in np.argsort(weights, kind="stable") if weights[k] > 0]
-    offset, gains = arb(0), np.zeros(len(weights))
+    offset, slopes = arb(0), np.zeros(len(weights))
     for t, noise in enumerate(base):
         order = [k for k in by_weight if channel[t, k].any()]
         h = {k: matrix(channel[t, k]) for k in order}
@@ -277,17 +285,17 @@ def _tangent(
                 inverse += step * received[k].inv(nonstop=True)
             gradient, previous = h[k] * inverse * adjoint(h[k]), weights[k]
             offset -= (gradient * covariances[k]).trace().real
-            gains[k] = max(gains[k], _top_gain(gradient, units[t][k]))
-    return offset, gains
+            slopes[k] = max(slopes[k], _steepest(gradient, units[t][k]))
+    return offset, slopes
 
 
-def _top_gain(gradient: acb_mat, unit: acb_mat) -> float:
-    """A double just above the largest eigenvalue of the pencil."""
+def _steepest(gradient: acb_mat, unit: acb_mat) -> float:
+    """A double `gamma` that is proven to have `gradient <= gamma unit`, and is hardly too large."""
     white = balls.whitened(unit, identity(unit.nrows()))
     rough = np.nan_to_num(balls.midpoints(white * gradient * adjoint(white)))
     guess = max(np.linalg.eigvalsh(rough)[-1], 1e-320)
     for margin in 10.0 ** np.arange(-15, 1):
-        gain = float(guess * (1 + margin))
-        if balls.positive_definite(arb(gain) * unit - gradient):
-            return gain
+        slope = float(guess * (1 + margin))
+        if balls.positive_definite(arb(slope) * unit - gradient):
+            return slope
     return np.inf

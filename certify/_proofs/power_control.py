@@ -13,8 +13,16 @@ from baselines.problems.errors import TooLargeError
 from baselines.problems.interference import EnergyEfficiency, LinkRates
 from certify._proofs import balls
 from certify._proofs.balls import UNKNOWN, real
+from certify.bounds.partitions import Bounded
 from certify.bounds.power_control import efficiency, interference
-from certify.bounds.power_control.boxes import Arithmetic, Links, Plane, counted_share, trimmed
+from certify.bounds.power_control.boxes import (
+    Arithmetic,
+    Links,
+    Plane,
+    Ranges,
+    counted_share,
+    trimmed,
+)
 from certify.bounds.power_control.interference import Lift, Objective
 from certify.bounds.power_control.replay import replay
 from certify.bounds.rounding import admissible
@@ -38,7 +46,7 @@ def _rows(problem: LinkRates, powers: Array) -> tuple[Array, Array]:
 
 def feasible(problem: LinkRates, candidate: Arrays, rtol: float) -> bool:
     """Whether the powers meet their budgets, and are hardly negative."""
-    powers, share = candidate["powers"][0], rtol + 2 * interference.margin(problem)
+    powers, share = candidate["powers"][0], rtol + 2 * interference.rounding(problem)
     negative = real(np.maximum(-powers, 0)).sum(axis=0)
     return balls.within(*_rows(problem, real(np.maximum(powers, 0))), share) and bool(
         (negative <= real(interference.power_scale(problem)[0]) * share).all()
@@ -65,12 +73,12 @@ def _value(problem: LinkRates, powers: Array) -> arb:
 
 def _rate(problem: LinkRates, powers: Array) -> arb:
     gains = problem._toned(problem.gains)[0]
-    heard = real(problem._toned(problem.noise)[0])
-    heard += (real(problem._toned(problem._cross_gains())[0]) * powers[:, None]).sum(axis=2)
+    disturbance = real(problem._toned(problem.noise)[0])
+    disturbance += (real(problem._toned(problem._cross_gains())[0]) * powers[:, None]).sum(axis=2)
     if problem.intercarrier is not None:
-        heard += (real(problem.intercarrier[0]) * powers[:, None]).sum(axis=(1, 3))
+        disturbance += (real(problem.intercarrier[0]) * powers[:, None]).sum(axis=(1, 3))
     signal = real(np.diagonal(gains, 0, 1, 2)) * powers / real(problem.snr_gap[0])
-    return (_log1p(signal / heard) * real(problem.weights[0])).sum()
+    return (_log1p(signal / disturbance) * real(problem.weights[0])).sum()
 
 
 def bound(problem: LinkRates, dual: Arrays) -> arb:
@@ -78,8 +86,8 @@ def bound(problem: LinkRates, dual: Arrays) -> arb:
     tree = dual["partition"][0]
     if not isinstance(problem, EnergyEfficiency):
         return _replayed(problem, functools.partial(Objective.sum_rate, problem), tree)
-    surplus = _replayed(problem, functools.partial(efficiency.priced, problem, dual), tree)
-    return surplus.max(real(efficiency.trial_efficiency(problem, dual)[0]))
+    upper = _replayed(problem, functools.partial(efficiency.priced, problem, dual), tree)
+    return upper.max(real(efficiency.trial_efficiency(problem, dual)[0]))
 
 
 def _replayed(problem: LinkRates, objective: Callable[[Lift], Objective], tree: Any) -> arb:
@@ -109,7 +117,8 @@ class _Balls(Arithmetic):
         self.scalable = useful & (exact.price == 0).all(axis=0)
 
     def within_rows(self, boxes: Array) -> Array:
-        low, high = real(boxes[0]), boxes[1].copy()
+        low, high = boxes.copy()
+        low = real(low)
         for row in self.exact.rows:
             room = _positive(1 - row @ low)
             for j in np.flatnonzero(row > 0):
@@ -122,59 +131,69 @@ class _Balls(Arithmetic):
             held |= ~((row == 0)[:, None] | (row @ real(high) < 1))
         return held
 
-    def _ends(self, boxes: Array) -> tuple[Array, Array, Array, Array]:
-        """The least and the most interference plus noise, and the least and the most harm."""
+    def _exact_ranges(self, boxes: Array) -> Ranges:
+        """Here the harms include the price."""
         s, cross, w, _, price = self.exact
-        (weak, strong), (quiet, loud) = s[:, None] * boxes, [1 + cross @ end for end in boxes]
-        least = price[:, None] + cross.T @ (w[:, None] * weak / (loud + weak) / loud)
-        most = price[:, None] + cross.T @ (w[:, None] * strong / (quiet + strong) / quiet)
-        return quiet, loud, least, most
+        least_signal, most_signal = s[:, None] * real(boxes)
+        least, most = (1 + cross @ corner for corner in real(boxes))
+
+        def harm(signal: Array, interference: Array) -> Array:
+            terms = w[:, None] * signal / (interference + signal) / interference
+            return price[:, None] + cross.T @ terms
+
+        return Ranges(least, most, harm(least_signal, most), harm(most_signal, least))
 
     def pins_hold(self, boxes: Array, down: Array, up: Array) -> bool:
         (low, high), s, w = real(boxes), self.exact.signal[:, None], self.exact.weights[:, None]
-        quiet, loud, least, most = self._ends(real(boxes))
-        falls, rises = w * s / (quiet + s * low) <= least, w * s / (loud + s * high) >= most
+        ranges = self._exact_ranges(boxes)
+        falls = w * s / (ranges.least_interference + s * low) <= ranges.least_harm
+        rises = w * s / (ranges.most_interference + s * high) >= ranges.most_harm
         for row in self.exact.rows:
             rises &= (row == 0)[:, None] | (row @ high <= 1)
         return bool(((falls | ~down) & (rises | ~up)).all())
 
-    def responses(self, boxes: Array) -> Array:
+    def levels(self, boxes: Array) -> Array:
         s, w = self.exact.signal[:, None], self.exact.weights[:, None]
-        quiet, loud, least, most = self._ends(real(boxes))
-        low = -_above(loud / s - w / most)
-        low[(most == 0) & (w * s > 0)] = np.inf  # a power that harms no one only gains by rising
-        rounded = super().responses(boxes)
-        return np.array(
-            [np.minimum(low, rounded[0]), np.maximum(_above(w / least - quiet / s), rounded[1])]
-        )
+        ranges = self._exact_ranges(boxes)
+        lowest = -_above(ranges.most_interference / s - w / ranges.most_harm)
+        lowest[(ranges.most_harm == 0) & (w * s > 0)] = np.inf  # it only gains by rising
+        highest = _above(w / ranges.least_harm - ranges.least_interference / s)
+        float_lowest, float_highest = super().levels(boxes)
+        return np.array([np.minimum(lowest, float_lowest), np.maximum(highest, float_highest)])
 
     def plane(self, boxes: Array, tangent: Array, multipliers: Array) -> Plane:
         links, (low, high) = self.exact, real(boxes)
         s, w = links.signal[:, None], links.weights
-        width, quiet, charge = high - low, 1 + links.cross @ low, links.price @ low
-        monotone = w @ _log1p(s * high / quiet) - charge
+        width, least_interference = high - low, 1 + links.cross @ low
+        least_charge = links.price @ low
+        first_bound = w @ _log1p(s * high / least_interference) - least_charge
 
         def secant(growth: Any) -> Any:
             return growth.log1p() / growth if growth > 0 else (1 - growth / 2).union(arb(1))
 
+        # Steps 1 and 3: the chords, and the limits' multipliers.
         spread = links.cross @ width
         counted = real(counted_share(_above(s * high), _above(spread)))
-        chord = np.frompyfunc(secant, 1, 1)(counted * spread / quiet) / quiet * counted
+        secants = np.frompyfunc(secant, 1, 1)(counted * spread / least_interference)
+        chord = secants / least_interference * counted
         multipliers, used = real(admissible(multipliers)), links.rows @ low
-        cost = links.cross.T @ (w[:, None] * chord) + links.rows.T @ multipliers
+        falling = links.cross.T @ (w[:, None] * chord) + links.rows.T @ multipliers
+
+        # Steps 2 and 4: the tangent plane, and its top.
         step = real(tangent) * width
         added = s * (low + step) + counted * (links.cross @ step)
-        inverse = w[:, None] / (quiet + added)
-        gain = s * inverse + links.cross.T @ (counted * inverse)
-        slope = gain - cost - links.price[:, None]
-        top = w @ _log1p(added / quiet) + (_positive(slope) * width - gain * step).sum(axis=0)
-        top = top - charge + (multipliers * (1 - used)).sum(axis=0)
-        bound = np.minimum(_above(monotone), _above(top))
+        weight_over_total = w[:, None] / (least_interference + added)
+        rising = s * weight_over_total + links.cross.T @ (counted * weight_over_total)
+        slope = rising - falling - links.price[:, None]
+        climb = (_positive(slope) * width - rising * step).sum(axis=0)
+        top = w @ _log1p(added / least_interference) + climb
+        top = top - least_charge + (multipliers * (1 - used)).sum(axis=0)
+        bound = np.minimum(_above(first_bound), _above(top))
         return Plane(np.where((used > 1).any(axis=0), -np.inf, bound), top, slope)
 
     def bound_and_trim(
         self, boxes: Array, tangent: Array, multipliers: Array, depth: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> Bounded:
         bound, top, slope = self.plane(boxes, tangent, multipliers)
         kept = trimmed(boxes, super().plane(boxes, tangent, multipliers).slope, depth)
         left_out = np.full(len(bound), -np.inf)
@@ -183,4 +202,4 @@ class _Balls(Arithmetic):
             distance = real(boxes[1 - end, j, box]) - real(kept[end, j, box])
             drop = (slope[j, box] * distance).max(0)
             left_out[box] = max(left_out[box], balls.above(top[box] - drop))
-        return kept, bound, left_out
+        return Bounded(kept, bound, left_out)

@@ -10,7 +10,7 @@ from baselines.problems.beams import Beams
 from certify._proofs.balls import adjoint, matrix, real, shrinkage, within
 from certify._proofs.dual_noise import row_uses
 from certify.bounds.mimo import downlink
-from certify.bounds.rounding import EPS, slack
+from certify.bounds.rounding import EPS, relative_error
 
 _squared = np.frompyfunc(lambda z: z.real**2 + z.imag**2, 1, 1)
 
@@ -22,10 +22,10 @@ def powers(beams: Array) -> Array:
 
 def sinrs(problem: Beams, beams: Array, scale: Any = 1) -> Array:
     """Each user's SINR, with all powers multiplied by `scale`."""
-    received = matrix(problem.channels[0]) * matrix(beams)
-    heard = _squared(np.array(received.tolist(), object)) * scale
-    others = np.where(np.eye(len(heard)), arb(0), heard).sum(axis=1)
-    return np.diagonal(heard) / (real(problem.noise[0]) + others)
+    amplitudes = matrix(problem.channels[0]) * matrix(beams)
+    received = _squared(np.array(amplitudes.tolist(), object)) * scale
+    others = np.where(np.eye(len(received)), arb(0), received).sum(axis=1)
+    return np.diagonal(received) / (real(problem.noise[0]) + others)
 
 
 def uses(problem: Beams, beams: Array) -> tuple[list[Any], list[Any]]:
@@ -44,17 +44,19 @@ def uses(problem: Beams, beams: Array) -> tuple[list[Any], list[Any]]:
 
 
 def feasible(problem: Beams, candidate: Arrays, rtol: float) -> bool:
-    """Whether the beams meet the budgets, and stay on their own antennas but for rounding dust."""
+    """Whether the beams meet the budgets, and stay on their own antennas but for rounding."""
     beams = candidate["factor"][0]
     if problem.serving is not None:
         stray, own = powers(beams * ~problem.serving[0].T).sum(axis=0), powers(beams).sum(axis=0)
         if not all(stray <= 2 * EPS * own):
             return False
     deep = problem._full_limits is not None
-    rounding = downlink.limit_allowance(beams[None, None, None]) if deep else slack(*beams.shape)
+    rounding = (
+        downlink.limit_allowance(beams[None, None, None]) if deep else relative_error(*beams.shape)
+    )
     zero = any((bounds == 0).any() for bounds in problem._budgets().values())
-    dust = downlink.budgets(problem).dust[0] if zero else 0
-    return within(*uses(problem, beams), arb(rtol) + 2 * rounding, real(dust))
+    zero_allowance = downlink.budgets(problem).zero_allowance[0] if zero else 0
+    return within(*uses(problem, beams), arb(rtol) + 2 * rounding, real(zero_allowance))
 
 
 def scaled_sinrs(problem: Beams, point: Arrays) -> Array:

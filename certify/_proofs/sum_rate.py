@@ -1,7 +1,7 @@
 """The proven bracket on the best linear precoder.
 
 The walk over the tree is the floating-point replay's own, since boxes are exact doubles. That also
-chooses the receivers, the scales and the cuts. Every bound is evaluated on balls.
+chooses the coefficients, the scales and the cuts. Every bound is evaluated on balls.
 """
 
 from typing import Any
@@ -17,7 +17,8 @@ from certify._proofs.balls import adjoint, identity, matrix, real
 from certify._proofs.dual_noise import ExactNoise
 from certify._proofs.precoders import feasible
 from certify.bounds.beamforming import sum_rate
-from certify.bounds.beamforming.rate_boxes import STEEPEST, Boxes
+from certify.bounds.beamforming.rate_boxes import STEEPEST, Boxes, Relaxation, Stretch, stretches
+from certify.bounds.partitions import Bounded
 
 __all__ = ["attained", "bound", "feasible", "objective"]
 
@@ -65,8 +66,8 @@ def bound(problem: SumRateBeams, dual: Arrays) -> arb:
 def _merged_gram(problem: SumRateBeams, dual: Arrays, served: Array) -> acb_mat | None:
     """`cost H Q^-1 H'` for the served users, in a noise of 1; None unless `Q` is definite."""
     noise = ExactNoise(problem, sum_rate.multipliers(problem, dual))
-    heard = problem.channels[0, served].any(axis=0)
-    needed = problem._allowed()[0, 0] & (heard | noise.limited)
+    reached = problem.channels[0, served].any(axis=0)
+    needed = problem._allowed()[0, 0] & (reached | noise.limited)
     scale = _root(noise.cost / real(problem.noise[0, served]))
     return noise.gram(
         _diagonal(scale) * matrix(problem.channels[0][np.ix_(served, needed)]), needed
@@ -87,47 +88,58 @@ class _Balls(Boxes):
     def near_simplex(self, low: Array, high: Array) -> Array:
         if not len(low):
             return np.array([low, high])
-        rounded, (lows, highs) = super().near_simplex(low, high), real(np.array([low, high]))
+        float_low, float_high = super().near_simplex(low, high)
+        lows, highs = real(low), real(high)
         least = -_above(highs.sum(axis=1, keepdims=True) - 1 - highs)
         most = _above(lows + 1 - lows.sum(axis=1, keepdims=True))
         return np.array(
-            [np.clip(least, low, rounded[0]), np.minimum(high, np.maximum(most, rounded[1]))]
+            [np.clip(least, low, float_low), np.minimum(high, np.maximum(most, float_high))]
         )
 
-    def bound_and_trim(
-        self, low: Array, high: Array, price: Array, depth: Array
-    ) -> tuple[Array, Array, Array]:
-        relaxed, mixes = self.relax(low, high), self.mixes(low)
-        scales = self.scales(high - low, self.corner(low))
-        kept = self.trimmed(low, high, relaxed, price, depth)
-        at = real(np.array([self.peak(low, high, relaxed, price), *kept]))
-        start, end = np.array([low, low, kept[1]]), np.array([high, kept[0], high])
-        exact = [self._relax(*box) for box in zip(low, high, mixes, scales, strict=True)]
-        (floors, costs), toll = np.swapaxes(np.array(exact), 0, 1), real(price)[:, None]
-        slope = self._weights / (floors + at) - costs - toll
-        terms = self._weights * _log1p(at / floors) - costs * (at - real(low)) - toll * at
-        terms += _larger(slope * (real(end) - at), slope * (real(start) - at))
-        top = terms[0].sum(axis=1, keepdims=True) + toll
-        ends = np.where(start[1:] < end[1:], _above(top - terms[0] + terms[1:]), -np.inf)
-        return kept, _above(top[:, 0]), ends.max(axis=(0, 2))
+    def bound_and_trim(self, low: Array, high: Array, multiplier: Array, depth: Array) -> Bounded:
+        rough = self.relax(low, high)
+        kept = self.trimmed(low, high, rough, multiplier, depth)
+        side, *ends = stretches(low, high, self.peak(low, high, rough, multiplier), kept)
+        choices = self.coefficients(low), self.scales(high - low, self.corner(low))
+        each = [self._relax(*box) for box in zip(low, high, *choices, strict=True)]
+        relaxed = Relaxation(*np.swapaxes(np.array(each), 0, 1))
 
-    def _relax(self, low: Array, high: Array, mixes: Array, scales: Array) -> list[Array]:
-        """The floors and the costs of one box."""
-        powers, width, off = real(low), real(high) - real(low), real(1 - self.eye)
-        roots, mix = _root(powers), matrix(mixes)
-        shares = mix * _diagonal(roots) + identity(len(low))
-        left = shares * self._gram * adjoint(shares)
-        residuals = left + mix * adjoint(mix)
-        gains = np.array([residuals[k, k].real for k in range(len(low))])
-        own = mix - _diagonal(roots * gains)
-        products: Any = np.abs(np.array((left + own * adjoint(own)).tolist(), object))
-        sinr, totals = powers * gains, powers + 1 / gains
-        lengths = _root(gains * (1 + sinr))
-        cosines, v = products / lengths / lengths[:, None] * off, real(scales) * off
-        squares, weighted = cosines * cosines, v * cosines
-        others = weighted.sum(axis=1, keepdims=True) - weighted
-        crowding = 1 - squares + (v @ cosines + cosines * others) / real(scales)
-        rises = _smaller((1 + sinr)[:, None] * squares / (totals + crowding * width), arb(STEEPEST))
-        spread = real(np.maximum(_above(rises @ width), 1 / STEEPEST))
-        chord = _log1p(sinr * spread / (1 + spread + sinr)) / spread
-        return [1 / gains, (self._weights * chord) @ rises]
+        terms = self._terms(low, relaxed, multiplier, side)
+        top = terms.sum(axis=1) + real(multiplier)
+        left_out = np.full(len(top), -np.inf)
+        for end in ends:
+            on_end = _above(top[:, None] - terms + self._terms(low, relaxed, multiplier, end))
+            on_end = np.where(end.start < end.end, on_end, -np.inf)
+            left_out = np.maximum(left_out, on_end.max(axis=1))
+        return Bounded(kept, _above(top), left_out)
+
+    def _terms(self, low: Array, relaxed: Relaxation, multiplier: Array, on: Stretch) -> Array:
+        (floors, chord_slope), (start, end, q) = relaxed, real(np.array(on))
+        mu = real(multiplier)[:, None]
+        value = self._weights * _log1p(q / floors) - chord_slope * (q - real(low)) - mu * q
+        slope = self._weights / (floors + q) - chord_slope - mu
+        return value + _larger(slope * (end - q), slope * (start - q))
+
+    def _relax(self, low: Array, high: Array, coefficients: Array, scales: Array) -> Relaxation:
+        """`corner` and `relax`, for one box."""
+        powers, width, off_diagonal = real(low), real(high) - real(low), real(1 - self.eye)
+        roots, y = _root(powers), matrix(coefficients)
+        combinations = y * _diagonal(roots) + identity(len(low))
+        leftovers = combinations * self._gram * adjoint(combinations)
+        residuals = leftovers + y * adjoint(y)
+        inverse_floors = np.array([residuals[k, k].real for k in range(len(low))])
+        filled = y - _diagonal(roots * inverse_floors)
+        products: Any = np.abs(np.array((leftovers + filled * adjoint(filled)).tolist(), object))
+        sinr, totals = powers * inverse_floors, powers + 1 / inverse_floors
+        lengths = _root(inverse_floors * (1 + sinr))
+        correlations = products / lengths / lengths[:, None] * off_diagonal
+
+        v = real(scales) * off_diagonal
+        squares, weighted = correlations * correlations, v * correlations
+        over_others = weighted.sum(axis=1, keepdims=True) - weighted
+        gershgorin = 1 - squares + (v @ correlations + correlations * over_others) / real(scales)
+        rises = (1 + sinr)[:, None] * squares / (totals + gershgorin * width)
+        rises = _smaller(rises, arb(STEEPEST))
+        most_rise = real(np.maximum(_above(rises @ width), 1 / STEEPEST))
+        chord = _log1p(sinr * most_rise / (1 + most_rise + sinr)) / most_rise
+        return Relaxation(1 / inverse_floors, (self._weights * chord) @ rises)

@@ -2,19 +2,15 @@
 
 Every verdict rests on this package alone. It takes problems with one batch axis and plain
 arrays, believes nothing that a solver reports, and shares no numerical code with the solvers.
-The manual derives each bound on the page of its problem. A bracket is the lower and the upper
-bound on the optimum.
+`evidence.Bounds` says what each family must guarantee. The manual derives each bound on the page
+of its problem, and a "step" in a comment is a step of that derivation. Its glossary has the words
+of this code, such as a power's `price` and the budgets' `cost`.
 
-A bound holds by weak duality for any multipliers that are not negative. In the code, `price` is the
-multiplier of a unit of power, summed over the constraints that it enters, and `cost` is the sum of
-each multiplier times its budget.
+The mathematics of a bound and its allowance for rounding can be checked apart. With exact numbers,
+`rounded_up` and `rounded_down` would change nothing, and `EPS`, `UNDERFLOW` and whatever is named
+an error or an allowance would be zero. What is left then is the manual's formula. A comparison with
+a number such as 1e-290 or 1e140 only gives a bound up where doubles could not hold it.
 
-Each family has the same four functions:
-
-- `screen(problem, candidate)`: the point that a candidate stands for, and its violations.
-- `repair(problem, point)`: one or more feasible points near it. Where targets may be out of
-  reach and none is found, the point is NaN.
-- `objective(problem, point)`: an `Enclosure` of its objective.
-- `bound(problem, dual)`: a bound on the optimum, true for any dual whatever. It is infinite
-  on the far side only where the dual proves the targets unattainable, and never by overflow.
+Some functions are marked as "only a choice". They pick a point or a scale at which a bound is
+evaluated. A fault in them can loosen the bound, but cannot make it false.
 """

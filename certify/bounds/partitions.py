@@ -18,13 +18,24 @@ from baselines.problems.partition import STEPS, BoxTree, Partition
 _ENTRIES = 2**14
 _NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
 
-Visit = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
-"""From nodes, their owners and their boxes: the part of each box that its children are to share, a
-bound on the box, and a bound on what that part leaves out.
 
-A bound need only hold for the optimum, so it is minus infinity where there is none. NaN says
-nothing.
-"""
+class Bounded(NamedTuple):
+    """What a visit finds out about some boxes.
+
+    A bound need only hold for the optimum, so it is minus infinity where a box cannot hold that.
+    NaN says nothing.
+    """
+
+    kept: Array
+    """The part of each box that its two children are to share."""
+    bound: Array
+    """At least the objective on the whole box, of shape (boxes,)."""
+    left_out: Array
+    """At least the objective on the part that is not kept."""
+
+
+Visit = Callable[[Array, Array, Array], Bounded]
+"""It takes the numbers of some nodes, their owners and their boxes."""
 
 
 def whole_numbers(array: object, shape: tuple[int, ...], least: int, most: int) -> bool:
@@ -80,7 +91,7 @@ def join(trees: Sequence[Any] | Array, most_nodes: int) -> Joined | None:
         fields = {name: np.concatenate(own, casting="no") for name, own in columns.items()}
     except (AttributeError, IndexError, TypeError, ValueError):  # they are no arrays, or unalike
         return None
-    sizes, child = lengths[0], fields["child"]
+    sizes, child = lengths[_NODE_FIELDS.index("child")], fields["child"]
     if not ((lengths == sizes).all() and child.ndim == 1 and child.dtype.kind == "i"):
         return None
     if not (np.abs(child.astype(int) + 0.5) < sizes.repeat(sizes)).all():  # it leaves its own tree
@@ -106,18 +117,23 @@ class _Batch(NamedTuple):
 @np.errstate(all="ignore")
 def walk(tree: BoxTree | Partition, roots: Array, corners: Array, visit: Visit) -> Array:
     """For each of these roots of a well-linked partition, an upper bound on the box from 0 to its
-    corner. `corners` has the shape (variables, roots)."""
+    corner.
+
+    `corners` has the shape (variables, roots). Every point of that box lies in a leaf, or in a part
+    that some node left out. So the result is the largest of their bounds. A box lies within its
+    parent's, and takes the parent's bound if that is lower.
+    """
     upper, most = np.full(len(roots), -np.inf), max(_ENTRIES // len(corners), 1)
     stack = [_Batch(roots, np.arange(len(roots)), np.array([0 * corners, corners], float), -upper)]
     while stack and upper.min() < np.inf:
         nodes, owners, boxes, inherited = _next_batch(stack, most)
-        boxes, bound, left_out = visit(nodes, owners, boxes)
+        kept, bound, left_out = visit(nodes, owners, boxes)
         bound, child = np.fmin(bound, inherited), tree.child[nodes]
         inner = (child >= 0) & (bound > -np.inf)
         np.maximum.at(upper, owners, np.where(inner, np.fmin(left_out, bound), bound))
         if inner.any():
             nodes, child, owners, bound = nodes[inner], child[inner], owners[inner], bound[inner]
-            halves = _halves(boxes.compress(inner, axis=2), tree.axis[nodes], tree.cut[nodes])
+            halves = _halves(kept.compress(inner, axis=2), tree.axis[nodes], tree.cut[nodes])
             owners, bound = np.concatenate([owners, owners]), np.concatenate([bound, bound])
             stack.append(_Batch(np.concatenate([child, child + 1]), owners, halves, bound))
     return upper
@@ -136,10 +152,10 @@ def _next_batch(stack: list[_Batch], most: int) -> _Batch:
 
 
 def _halves(boxes: Array, axis: Array, cut: Array) -> Array:
-    """All the lower parts, then all the upper ones."""
+    """Each box, split along its `axis`: first all the lower parts, then all the upper ones."""
     each = np.arange(len(axis))
     low, high = boxes[:, axis, each]
-    halves = np.concatenate([boxes, boxes], axis=2)
     middle = np.minimum(low + (high - low) * (cut / STEPS), high)
-    halves[1, axis, each] = halves[0, axis, each + len(axis)] = middle
+    lows, highs = halves = np.concatenate([boxes, boxes], axis=2)
+    highs[axis, each] = lows[axis, each + len(axis)] = middle
     return halves

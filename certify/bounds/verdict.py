@@ -53,8 +53,8 @@ def decide(
     infinity says that no point is feasible: a point that was `offered` from outside is then
     infeasible, however little it misses.
     """
-    hopeless = (upper == -np.inf) & (lower == -np.inf)
-    feasible = (excess <= rtol) & ~hopeless
+    out_of_reach = (upper == -np.inf) & (lower == -np.inf)
+    feasible = (excess <= rtol) & ~out_of_reach
     # The second term stops a point from passing on what a tolerated excess earned it.
     gap = np.where(feasible, np.maximum(upper - value_low, value_high - lower), np.inf)
     least_size, consistent = np.maximum(np.maximum(lower, -upper), 0), lower <= upper
@@ -66,6 +66,6 @@ def decide(
     verdict = np.where(beaten, Verdict.SUBOPTIMAL.value, Verdict.INCONCLUSIVE.value)
     verdict = np.where(feasible, verdict, Verdict.INFEASIBLE.value)
     verdict = np.where(optimal, Verdict.OPTIMAL.value, verdict)
-    unattainable = hopeless & ~np.asarray(offered)
+    unattainable = out_of_reach & ~np.asarray(offered)
     gap = np.where(unattainable, 0, np.where(np.isnan(gap), np.inf, gap))
     return np.where(unattainable, Verdict.UNATTAINABLE.value, verdict), gap

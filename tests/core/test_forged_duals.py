@@ -14,7 +14,7 @@ from certify import Broadcast, MultipleAccess, SingleUser, TooLargeError, check
 from certify._families import family_of
 from certify._proofs import mimo as proofs
 from certify.bounds.mimo import downlink
-from certify.bounds.mimo.covariances import factorise
+from certify.bounds.mimo.covariances import FACTOR_ERROR, factorise
 
 
 def matrix(array):
@@ -285,7 +285,7 @@ def test_a_limit_does_not_shorten_the_reach_of_a_beam_that_it_cannot_see():
 def test_the_error_of_a_priced_channel_grows_with_the_condition_of_the_dual():
     limit = outer(np.array([[1, 0, 0], [1, 1e-3, 0], [1, 0, 1e-6]]))
     problem = flatten(SingleUser([[1, 1, 1]], power=1, limits=(limit, 1)))
-    priced, error, *_ = downlink.priced_channel(
+    priced, error, *_ = downlink.merged_channel(
         problem, {"power": np.zeros(1), "limits": np.ones((1, 1))}
     )
     assert error >= 8 * EPS * np.linalg.cond(limit) ** 0.5 * np.linalg.norm(priced)
@@ -426,7 +426,7 @@ def test_the_positive_part_of_a_nearly_semidefinite_matrix_stays_near_it(x):
 def test_a_factor_gives_its_covariance_to_within_a_doubt_that_grows_with_its_size():
     covariance = outer(gaussian(0, 16, 64))
     point, _ = factorise(covariance[None, None, None], np.ones(1))
-    factor, doubt = point["factor"][0, 0, 0].astype(np.clongdouble), point["doubt"].ravel()
+    factor, doubt = point["factor"][0, 0, 0].astype(np.clongdouble), point[FACTOR_ERROR].ravel()
     error = (outer(factor) - covariance).astype(complex) / np.outer(doubt, doubt) ** 0.5
     assert np.linalg.norm(error, 2) < 0.5
     assert (doubt >= 4 * 16 * EPS * covariance.diagonal().real).all()

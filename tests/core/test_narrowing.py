@@ -173,7 +173,7 @@ def test_responses_enclose_the_exact_ones_at_every_scale(arithmetic):
         price = rng.choice([0, 1e-310, 1], 2)
         links = links_of(gains, 10 ** rng.uniform(-span, span, 2), price=price)
         points = 10 ** -rng.uniform(0, rng.choice([1, 100, 323], (2, 12)))
-        low, high = arithmetic(links).responses(np.array([points, points]))
+        low, high = arithmetic(links).levels(np.array([points, points]))
         s, cross, w, _, price = map(exact, links)
         for point, least, most in zip(exact(points.T), low.T, high.T, strict=True):
             heard = 1 + cross @ point
@@ -190,7 +190,7 @@ def test_a_harm_that_underflows_is_not_taken_for_none(arithmetic):
     """The first link's signal is 1e-330, and yet it holds the second power down to 1e-6 or so."""
     links = links_of([[1e-180, 1e180], [0, 1e180]], weights=np.array([1e60, 1e-60]))
     point = [1e-150, 1e-180]
-    low, high = arithmetic(links).responses(box(point, point))[:, 1, 0]
+    low, high = arithmetic(links).levels(box(point, point))[:, 1, 0]
     assert low <= 4e30 <= high
 
 
@@ -359,7 +359,7 @@ def test_each_allowance_on_a_box_is_there_even_where_nothing_was_rounded():
     limited, point = on_floats(links_of([[2]], rows=[2], price=1)), box([0.5], [0.5])
     assert limited.within_rows(box([0], [1])) >= 0.5 * (1 + 35 * EPS)
     assert limited.may_bind(point[1] * (1 - 20 * EPS))
-    low, high = limited.responses(point).ravel()
+    low, high = limited.levels(point).ravel()
     assert low <= 0.5 - 35 * EPS < 0.5 + 35 * EPS <= high
     plane = limited.plane(point * (1 + 20 * EPS), np.zeros((1, 1)), np.zeros((1, 1)))
     assert plane.bound > 0

@@ -47,6 +47,7 @@ from certify._families.mistakes import (
 from certify._results.rates import RatesCertificate, RatesSolution
 from certify.bounds.evidence import Core
 from certify.bounds.mimo import broadcast, downlink
+from certify.bounds.mimo.covariances import FACTOR_ERROR
 from certify.bounds.rounding import Enclosure
 
 
@@ -101,7 +102,7 @@ class BroadcastCertificate(RatesCertificate, DownlinkCertificate):
     def _explain(self, i: int) -> str:
         value, reason = self._evidence.value, super()._explain(i)
         blurred = (
-            "doubt" in self._evidence.point and value.high[i] - value.low[i] > self._gap[i] / 2
+            FACTOR_ERROR in self._evidence.point and value.high[i] - value.low[i] > self._gap[i] / 2
         )
         if blurred and self._verdict[i] == "inconclusive" and "bounds leave" in reason:
             return f"{reason}; at this SNR, covariances may be too coarse, so try precoders"
@@ -146,7 +147,7 @@ class BroadcastSolution(RatesSolution):
         """The dual uplink's noise on each antenna. `limits` add `dual["limits"] @ A` to it."""
         flat = self._evidence.problem
         assert isinstance(flat, Broadcast)
-        return self._shaped(downlink.budgets(flat).prices(self._evidence.dual)[0])
+        return self._shaped(downlink.budgets(flat).merged(self._evidence.dual).price)
 
     def _fields(self) -> dict[str, Any]:
         names = ("order", "precoders", "uplink_covariances", "uplink_noise")

@@ -30,7 +30,7 @@ def even_dual(form: StandardForm) -> Arrays:
 
 def noise_cost(flat: Downlink, dual: Arrays) -> Array:
     """What the multipliers charge for all the budgets."""
-    cost = downlink.budgets(flat).prices(dual)[1]
+    cost = downlink.budgets(flat).merged(dual).cost
     if flat._full_limits is not None and flat.limit_bounds is not None:
         cost = cost + np.vecdot(admissible(dual["limits"]), flat.limit_bounds)
     return cost
@@ -54,7 +54,7 @@ def _definite_noise(flat: Downlink, dual: Arrays, rtol: float) -> Arrays:
 def noise_roots(flat: Downlink, dual: Arrays) -> tuple[Array, Array, Array]:
     """`R` with `R' R = Q`, its inverse on the antennas that have a price, and the cost."""
     budgets = downlink.budgets(flat)
-    noise, cost = budgets.prices(dual)[0][:, None] * np.eye(budgets.size), noise_cost(flat, dual)
+    noise, cost = budgets.merged(dual).price[:, None] * np.eye(budgets.size), noise_cost(flat, dual)
     if flat._full_limits is not None:
         noise = noise + np.einsum("bj,bjmn->bmn", admissible(dual["limits"]), flat._full_limits)
     unit = np.sqrt(np.diagonal(noise, 0, 1, 2).real * (budgets.reach > 0))

@@ -95,7 +95,7 @@ class MultipleAccessFamily(MimoFamily[MultipleAccess]):
 
     def kkt(self, flat: MultipleAccess, point: Arrays, dual: Arrays) -> Arrays:
         factor, budgets = square(point["factor"]), multiple_access.budgets(flat)
-        prices, cost = budgets.prices(dual)
+        prices, cost = budgets.merged(dual)
         wasted = unused_budget(budgets, multiple_access.user_powers(factor), dual)
         prices = prices[:, None, :, None, None]
         gradient, factor = _gradient(flat, factor) * ratio(1, prices), factor * np.sqrt(prices)

@@ -29,7 +29,7 @@ from baselines.solving.linalg import ratio, row_power, square, whiten
 from baselines.solving.results import Proposal
 from baselines.solving.stopping import StopRules
 from certify._results.display import Figures, Table, tally, unflatten
-from certify.bounds.rounding import slack
+from certify.bounds.rounding import relative_error
 from certify.bounds.verdict import Verdict
 
 METHODS = ("auto", "closed-form", "cvxpy")
@@ -124,7 +124,7 @@ def examine(
     for place in reductions(flat, pair):
         if not place.empty:
             figures[:, place.instances] = _gains(place.form, cost[place.instances], *responses)
-    rounding = slack(100) * figures[0]
+    rounding = relative_error(100) * figures[0]
     figures[2::2] += rounding  # the two bounds
     value, up, up_bound, down, down_bound = figures
     tolerance = atol + rtol * (value - down_bound)

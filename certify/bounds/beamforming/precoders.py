@@ -9,7 +9,15 @@ from baselines.problems.base import Arrays
 from baselines.problems.beams import Beams
 from certify.bounds.mimo import downlink
 from certify.bounds.mimo.budgets import row_powers
-from certify.bounds.rounding import EPS, FAINT, Enclosure, Violations, slack
+from certify.bounds.rounding import (
+    EPS,
+    FAINT,
+    Enclosure,
+    Violations,
+    relative_error,
+    rounded_down,
+    rounded_up,
+)
 from certify.bounds.sinr import Reception
 
 
@@ -24,20 +32,22 @@ def own(problem: Beams, point: Arrays) -> Arrays:
 
 
 def reception(problem: Beams, point: Arrays) -> Reception:
-    """What each user gets."""
+    """Enclose what each user gets."""
     beams, (users, tx) = point["factor"], problem.channels.shape[1:]
-    amplitude = np.abs(problem.channels @ beams)
-    error = slack(tx) * (np.abs(problem.channels) @ np.abs(beams))
+    amplitude = np.abs(problem.channels @ beams)  # of each beam at each user
+    error = relative_error(tx) * (np.abs(problem.channels) @ np.abs(beams))
     least, reached = amplitude - error, (problem.channels != 0) @ (beams != 0)
     ends = np.array([least * (least > FAINT), amplitude, amplitude + error + FAINT * reached]) ** 2
-    heard = problem.noise + (ends * (1 - np.eye(users))).sum(axis=3)
-    outward = 1 + slack(users) * np.array([-1, 0, 1])[:, None, None]
-    return Reception(Enclosure(*np.diagonal(ends, 0, 2, 3)), Enclosure(*(heard * outward)))
+    low, value, high = problem.noise + (ends * (1 - np.eye(users))).sum(axis=3)
+    interference = Enclosure(
+        rounded_down(low, relative_error(users)), value, rounded_up(high, relative_error(users))
+    )
+    return Reception(Enclosure(*np.diagonal(ends, 0, 2, 3)), interference)
 
 
 def screen(problem: Beams, candidate: Arrays) -> tuple[Arrays, Violations]:
     """Its violations. An antenna that does not serve a user may carry only a rounding error."""
-    beams, violations = candidate["factor"], downlink.screen(problem, as_link(candidate))[1]
+    beams, (_, violations) = candidate["factor"], downlink.screen(problem, as_link(candidate))
     if problem.serving is not None:
         stray = row_powers(beams.mT * ~problem.serving)
         violations["serving"] = np.where(stray > EPS * row_powers(beams.mT), np.inf, 0)

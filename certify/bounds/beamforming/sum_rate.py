@@ -17,20 +17,20 @@ import numpy as np
 from baselines.problems.base import Array, Arrays, take
 from baselines.problems.beams import SumRateBeams
 from baselines.problems.partition import BoxTree
-from certify.bounds.beamforming.dual_uplink import cleaned, cost_of, groups, noise_of, whitened
+from certify.bounds.beamforming.dual_uplink import cost_of, groups, noise_of, usable_dual, whitened
 from certify.bounds.beamforming.precoders import reception, repair, screen
 from certify.bounds.beamforming.rate_boxes import Boxes
 from certify.bounds.mimo import broadcast
 from certify.bounds.partitions import join, walk, well_linked, whole_numbers
-from certify.bounds.rounding import EPS, Enclosure, admissible, total
+from certify.bounds.rounding import EPS, Enclosure, admissible, rounded_down, rounded_up, total
 
 __all__ = ["bound", "objective", "rates", "repair", "screen"]
 
 
 def rates(problem: SumRateBeams, point: Arrays) -> Enclosure:
-    """Each user's rate."""
+    """Enclose each user's rate: (instances, users)."""
     low, value, high = np.log1p(reception(problem, point).over())
-    return Enclosure(low * (1 - 4 * EPS), value, high * (1 + 4 * EPS))
+    return Enclosure(rounded_down(low, 4 * EPS), value, rounded_up(high, 4 * EPS))
 
 
 def objective(problem: SumRateBeams, point: Arrays) -> Enclosure:
@@ -42,9 +42,10 @@ class Merged(NamedTuple):
     """Instances with a budget and a noise of 1, whose optima are at least the problem's."""
 
     channels: Array
+    """(instances, users, tx)."""
     sizes: Array | None
     """For each channel, what its rounding error is relative to, if not its own length."""
-    sound: Array
+    usable: Array
     """False where the multipliers give no bound."""
 
     def boxes(self, instances: Any, users: Any, weights: Array) -> Boxes:
@@ -54,7 +55,11 @@ class Merged(NamedTuple):
 
 
 def merged(problem: SumRateBeams, dual: Arrays) -> Merged:
-    """If `R R' >= inverse(Q)`, feasible beams are `R z` with `|z|^2 <= tr(Q x x') <= cost`."""
+    """The problem under the merged budget, as under "Several budgets" in docs/linear-precoding.md.
+
+    If `R R' >= inverse(Q)`, feasible beams are `R z` with `|z|^2 <= tr(Q x x') <= cost`. So the
+    channels `h R sqrt(cost / noise)` with a budget of 1 reach at least the same SINRs.
+    """
     if problem._total_alone:
         scale = np.sqrt(problem._budgets()["power"][:, None] / problem.noise)
         return Merged(problem.channels * scale[..., None], None, np.ones(len(scale), bool))
@@ -63,9 +68,9 @@ def merged(problem: SumRateBeams, dual: Arrays) -> Merged:
     factors = np.sqrt(cost[:, None] / problem.noise) * served
     rows, sizes = whitened(problem, noise, next(groups(problem)), factors)
     sizes = np.linalg.norm(sizes, axis=2)
-    sound = (cost > 1e-200) & (cost < 1e200) & (sizes < 1e100).all(axis=1)
+    usable = (cost > 1e-200) & (cost < 1e200) & (sizes < 1e100).all(axis=1)
     return Merged(
-        np.where(sound[:, None, None], rows, 1), np.where(sound[:, None], sizes, 1), sound
+        np.where(usable[:, None, None], rows, 1), np.where(usable[:, None], sizes, 1), usable
     )
 
 
@@ -73,29 +78,31 @@ def multipliers(problem: SumRateBeams, dual: Arrays) -> Arrays:
     """Those of the budgets, as the bounds read them."""
     if problem._total_alone:
         return {"power": np.ones(len(problem.channels))}
-    read = cleaned(problem, {name: array for name, array in dual.items() if name != "partition"})
+    read = usable_dual(
+        problem, {name: array for name, array in dual.items() if name != "partition"}
+    )
     return {name: read[name] for name in problem._budgets()}
 
 
 def bound(problem: SumRateBeams, dual: Arrays) -> Array:
-    """The smaller of the partition's bound and the bound on dirty-paper capacity."""
+    """At least the best sum rate: the smaller of the partition's bound and the bound on dirty-paper
+    capacity.
+    """
     return np.fmin(replay_all(problem, dual), capacity(problem, dual))
 
 
 def replay_all(problem: SumRateBeams, dual: Arrays) -> Array:
     """The partitions' bounds. The small trees of instances that serve all users go together."""
     trees, weights, one_budget = dual["partition"], problem._demands(), merged(problem, dual)
-    upper, alone = np.where(weights.any(axis=1), np.inf, 0), one_budget.sound & weights.any(axis=1)
+    upper, alone = np.where(weights.any(axis=1), np.inf, 0), one_budget.usable & weights.any(axis=1)
     users, full = weights.shape[1], np.flatnonzero(alone & weights.all(axis=1))
     joined = join([trees[i] for i in full], 2**16 // users**2)
     if joined and _well_formed(joined.forest, joined.roots, users):
         instances, corners = full[joined.instances], np.ones((users, len(joined.roots)))
         boxes = one_budget.boxes(instances, slice(None), weights[instances])
         visit = functools.partial(boxes.visit, joined.forest)
-        upper[instances], alone[instances] = (
-            walk(joined.forest, joined.roots, corners, visit),
-            False,
-        )
+        upper[instances] = walk(joined.forest, joined.roots, corners, visit)
+        alone[instances] = False
     for i in np.flatnonzero(alone):
         served = np.flatnonzero(weights[i])
         upper[i] = replay(one_budget.boxes(i, served, weights[i, served]), trees[i])

@@ -1,12 +1,25 @@
-"""A total budget and a budget for each spender: an antenna or, in an uplink, a user."""
+"""The budgets that bear on powers alone, and not on the directions in which they are sent.
+
+A spender is what a power belongs to: an antenna or, in an uplink, a user.
+"""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.downlink import Rows
-from certify.bounds.rounding import EPS, UNDERFLOW, admissible, slack
+from certify.bounds.rounding import EPS, UNDERFLOW, admissible, relative_error, rounded_up
+
+
+class MergedBudget(NamedTuple):
+    """`price . used <= cost`: the sum of the budgets, each times its multiplier."""
+
+    price: Array
+    """For each spender, the multipliers of the budgets that it is in: (instances, size)."""
+    cost: Array
+    """(instances,)."""
 
 
 class Budgets:
@@ -40,7 +53,7 @@ class Budgets:
         return np.where(reach > 0, reach, np.where(largest > 0, largest, 1))
 
     @property
-    def dust(self) -> Array:
+    def zero_allowance(self) -> Array:
         """What a zero budget tolerates: one rounding of the largest."""
         return EPS * self.reach.max(axis=1)
 
@@ -51,16 +64,18 @@ class Budgets:
         """
         result = {}
         if self.total is not None:
-            result["power"] = self._excess(used.sum(axis=1), self.total, self.dust, terms)
+            result["power"] = self._excess(used.sum(axis=1), self.total, self.zero_allowance, terms)
         if self.each is not None:
-            result[self.name] = self._excess(used, self.each, self.dust[:, None], terms)
+            result[self.name] = self._excess(used, self.each, self.zero_allowance[:, None], terms)
         for name, rows in self.rows.items():
-            result[name] = self._excess(row_use(rows, used), rows.bounds, self.dust[:, None], terms)
+            result[name] = self._excess(
+                row_use(rows, used), rows.bounds, self.zero_allowance[:, None], terms
+            )
         return result
 
-    def _excess(self, used: Array, budget: Array, dust: Array, terms: int) -> Array:
-        share = used / np.where(budget > 0, budget, 1) - 1 - slack(self.size, terms)
-        return np.where(budget > 0, share, np.where(used > dust, np.inf, 0))
+    def _excess(self, used: Array, budget: Array, zero_allowance: Array, terms: int) -> Array:
+        share = used / np.where(budget > 0, budget, 1) - 1 - relative_error(self.size, terms)
+        return np.where(budget > 0, share, np.where(used > zero_allowance, np.inf, 0))
 
     def shrinkages(self, used: Array, terms: int) -> list[Array]:
         """Amplitude factors that bring `used`, each a sum of `terms` squares, within budget.
@@ -69,14 +84,14 @@ class Budgets:
         alike, which keeps a beam's nulls.
         """
         reach = self.reach
-        used = used * (1 + slack(self.size, terms))
+        used = rounded_up(used, relative_error(self.size, terms))
         own = np.where(reach > 0, reach / np.maximum(np.maximum(used, reach), 1e-300), 0)
         for rows in self.rows.values():  # each spender shrinks as its most loaded row must
-            spent = row_use(rows, own * used) * (1 + slack(self.size))
+            spent = rounded_up(row_use(rows, own * used), relative_error(self.size))
             fit = np.where(spent > rows.bounds, rows.bounds / spent, 1)
             own = own * np.where(rows.matrix > 0, fit[..., None], 1).min(axis=1)
         options = [own]
-        if ((own < 1 - 2 * slack(self.size, terms)) & (reach > 0)).any():
+        if ((own < 1 - 2 * relative_error(self.size, terms)) & (reach > 0)).any():
             options.append(np.where(reach > 0, own, 1).min(axis=1, keepdims=True) * (reach > 0))
         if self.total is not None:
             for option in options:
@@ -85,8 +100,8 @@ class Budgets:
                 option[over] *= (self.total[over] / spent[over])[:, None]
         return [np.sqrt(option) for option in options]
 
-    def prices(self, dual: Arrays) -> tuple[Array, Array]:
-        """The multiplier of each spender's power, and the sum of each multiplier times its budget.
+    def merged(self, dual: Arrays) -> MergedBudget:
+        """The one budget that every feasible point meets, from the dual's multipliers.
 
         Negative and non-finite multipliers count as zero, so every dual gives a true bound.
         """
@@ -101,7 +116,7 @@ class Budgets:
             multiplier = admissible(dual[name])
             price = price + (multiplier[:, None] @ matrix)[:, 0]
             cost = cost + np.vecdot(multiplier, bounds)
-        return price, cost
+        return MergedBudget(price, cost)
 
     @property
     def terms(self) -> int:
@@ -110,7 +125,7 @@ class Budgets:
 
 
 def row_use(rows: Rows, used: Array) -> Array:
-    """What the spenders use of each row."""
+    """What the spenders use of each row: from (instances, size) to (instances, rows)."""
     return (rows.matrix @ used[..., None])[..., 0]
 
 

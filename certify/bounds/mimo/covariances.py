@@ -3,10 +3,13 @@
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
-from certify.bounds.rounding import EPS, slack
+from certify.bounds.rounding import EPS, relative_error
 
-_LOUD = 1e3
+_STRONG_SNR = 1e3
 """A user who could be received above this SNR is not measured against the budget alone."""
+
+FACTOR_ERROR = "doubt"
+"""The key of a point's error as a factorisation of a matrix. Stored results fix its spelling."""
 
 
 def own_scale(matrix: Array, budget: Array, channel: Array) -> Array:
@@ -14,29 +17,31 @@ def own_scale(matrix: Array, budget: Array, channel: Array) -> Array:
 
     That is the `budget`, of a shape that broadcasts to the diagonals. But for a user who sends
     little over a strong whitened `channel`, a small fraction of the budget can still undo the whole
-    rate. The scale then shrinks to what that user sends, or to what arrives with the SNR `_LOUD`.
+    rate. The scale then shrinks to what that user sends, or to what arrives with the SNR
+    `_STRONG_SNR`.
     """
     # A covariance has its largest entry on the diagonal. Any other matrix must not overflow either.
     sent = np.abs(_scaled(matrix, np.sqrt(budget))).max(axis=(1, 3, 4))[:, None, :, None]
     snr = ((np.abs(channel) ** 2).sum(axis=3) * budget).sum(axis=3, keepdims=True)
-    loud = _LOUD / np.clip(snr.max(axis=1, keepdims=True), _LOUD, 1e200)
-    return budget * np.clip(sent, loud, 1)
+    strong_share = _STRONG_SNR / np.clip(snr.max(axis=1, keepdims=True), _STRONG_SNR, 1e200)
+    return budget * np.clip(sent, strong_share, 1)
 
 
 def factorise(matrix: Array, scale: Array) -> tuple[Arrays, Arrays]:
     """The point that `matrix` stands for, and how far `matrix` is from a covariance.
 
-    `matrix` is finite, of shape (instances, tones, users, n, n). The point's `factor` gives its
-    positive part to within `+-diag(doubt)`. That doubt is only rounding, but at a very high SNR
-    rounding decides how much interference leaks, so the objective has to allow for it.
+    `matrix` is finite, of shape (instances, tones, users, n, n). The point has a `factor` `F`, and
+    under `FACTOR_ERROR` a vector `e`. The positive part of `matrix` lies between `F F' - diag(e)`
+    and `F F' + diag(e)`. That is only rounding, but at a very high SNR rounding decides how much
+    interference leaks, so the objective has to allow for it.
 
-    Violations measure entry (i, j) against `sqrt(scale[i] scale[j])`, so that a small budget
-    cannot hide behind a large one.
+    Violations measure entry (i, j) against `sqrt(scale[i] scale[j])`, so that a small budget cannot
+    hide behind a large one.
     """
     size, root = matrix.shape[-1], np.sqrt(scale) * np.ones(matrix.shape[:-1])
     scaled = _scaled(matrix, root)
     values = np.linalg.eigvalsh((scaled + scaled.conj().mT) / 2)
-    rounding = slack(size) * np.abs(values).max(axis=-1)
+    rounding = relative_error(size) * np.abs(values).max(axis=-1)
     violations = {
         "hermitian": np.abs(scaled - scaled.conj().mT).max(axis=(-2, -1)) / 2 - rounding,
         "semidefinite": -values[..., 0] - rounding,
@@ -58,7 +63,7 @@ def factorise(matrix: Array, scale: Array) -> tuple[Arrays, Arrays]:
     largest = np.abs(values).max(axis=-1, keepdims=True)
     values = np.where(values > size * EPS * largest, values, 0)
     factor = root[..., None] * vectors * np.sqrt(values)[..., None, :]
-    return {"factor": factor, "doubt": slack(size) * largest * root**2}, violations
+    return {"factor": factor, FACTOR_ERROR: relative_error(size) * largest * root**2}, violations
 
 
 def diagonal_powers(matrix: Array, may_send: Array) -> Array:
@@ -76,6 +81,6 @@ def _scaled(matrix: Array, root: Array) -> Array:
     return matrix / safe[..., :, None] / safe[..., None, :]
 
 
-def blur(channel: Array, point: Arrays) -> Array | None:
-    """A factor of the received covariance that a point's doubt stands for, if it has any."""
-    return channel * np.sqrt(point["doubt"])[..., None, :] if "doubt" in point else None
+def received_error(channel: Array, factor_error: Array | None) -> Array | None:
+    """`U`, such that a factor's error moves the received covariance by `+-U U'` at most."""
+    return None if factor_error is None else channel * np.sqrt(factor_error)[..., None, :]

@@ -4,18 +4,23 @@ A point holds `factor`, of shape (instances, tones, users, tx, any), which stand
 covariances `F F'`. A dual holds the budgets' multipliers, under the budgets' names.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.downlink import Downlink
-from certify.bounds.mimo.budgets import Budgets, row_powers
-from certify.bounds.mimo.covariances import diagonal_powers, factorise, own_scale
+from certify.bounds.mimo.budgets import Budgets, MergedBudget, row_powers
+from certify.bounds.mimo.covariances import FACTOR_ERROR, diagonal_powers, factorise, own_scale
 from certify.bounds.mimo.whitening import whiten
-from certify.bounds.rounding import FAINT, Enclosure, Violations, admissible, norm, slack
+from certify.bounds.rounding import FAINT, Enclosure, Violations, admissible, norm, relative_error
 
 
 def budgets(problem: Downlink) -> Budgets:
-    """All the budgets that bear on the antennas' powers alone."""
+    """All the budgets that bear on the antennas' powers alone.
+
+    The limits also lower each antenna's `reach`, the most that it sends at any feasible point.
+    """
     size, *_, tx = problem._blocks().channel.shape
 
     def below(ceiling: Array) -> Budgets:
@@ -37,7 +42,7 @@ def budgets(problem: Downlink) -> Budgets:
     # Under targets, the limits may bound nothing.
     root = np.sqrt(np.maximum(_diagonal(together), 1e-300))
     values, vectors = np.linalg.eigh(together / root[:, :, None] / root[:, None, :])
-    values = values - slack(tx) * tx
+    values = values - relative_error(tx) * tx
     inverse = np.vecdot(np.abs(vectors) ** 2, 1 / np.maximum(values, 1e-100)[:, None]) / root**2
     return below(np.where(values[:, :1] > 0, 2 * count * inverse, np.inf))
 
@@ -48,14 +53,14 @@ def antenna_powers(factor: Array) -> Array:
 
 
 def limit_loads(problem: Downlink, factor: Array) -> tuple[Array, Array]:
-    """`tr(A S) / b` for each full limit, and how far rounding may have moved it."""
+    """`tr(A S) / b` for each full limit, and at least its rounding error: (instances, limits)."""
     matrices, bounds = problem._full_limits, problem.limit_bounds
     assert matrices is not None
     assert bounds is not None
     beams = np.moveaxis(factor, 3, 1).reshape(len(factor), 1, factor.shape[3], -1)
     used = np.vecdot(beams, matrices @ beams).real.sum(axis=2)
     size = np.vecdot(np.abs(beams), np.abs(matrices) @ np.abs(beams)).sum(axis=2)
-    return used / bounds, slack(*beams.shape[2:]) * size / bounds
+    return used / bounds, relative_error(*beams.shape[2:]) * size / bounds
 
 
 def covariance_scale(problem: Downlink, covariance: Array) -> Array:
@@ -80,9 +85,9 @@ def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:
     violations |= budgets(problem).violations(used, _terms(point["factor"]))
     if problem._full_limits is not None and problem.limit_bounds is not None:
         load, error = limit_loads(problem, point["factor"])
-        if "doubt" in point:
-            doubt = point["doubt"].sum(axis=(1, 2))[:, None]
-            error += np.vecdot(_diagonal(problem._full_limits), doubt) / problem.limit_bounds
+        if FACTOR_ERROR in point:
+            factor_error = point[FACTOR_ERROR].sum(axis=(1, 2))[:, None]
+            error += np.vecdot(_diagonal(problem._full_limits), factor_error) / problem.limit_bounds
         most = load + error - limit_allowance(point["factor"])
         violations["limits"] = Enclosure(load - error - 1, load - 1, most - 1)
     return point, violations
@@ -91,7 +96,7 @@ def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:
 def limit_allowance(factor: Array) -> float:
     """The fraction of a limit that is put down to rounding. A deep null can lose more."""
     tx: int = factor.shape[3]
-    return 4 * tx * slack(tx, _terms(factor))
+    return 4 * tx * relative_error(tx, _terms(factor))
 
 
 def _terms(factor: Array) -> int:
@@ -113,76 +118,101 @@ def repair(problem: Downlink, point: Arrays) -> list[Arrays]:
     return repairs
 
 
-def priced_channel(problem: Downlink, dual: Arrays) -> tuple[Array, Array, Array, Array]:
-    """The whitened `H (Q / cost)^-1/2`, on which feasible covariances have a trace of 1 at most.
+class MergedChannel(NamedTuple):
+    """A channel on which feasible covariances have a total trace of 1 at most."""
 
-    The budgets, each times its multiplier, add up to the one constraint `tr(Q S) <= cost`.
+    channel: Array
+    """The whitened `H (Q / cost)^-1/2`: (instances, tones, users, rx, tx)."""
+    error: Array
+    """At least the norm of its rounding error: (instances, tones, users)."""
+    cost: Array
+    usable: Array
+    """False for the instances on which the dual gives no bound, as where an antenna that someone
+    hears has a price of zero."""
 
-    Also returns a bound on the rounding in each user's matrix, `cost`, and which instances have
-    a usable dual: there is no bound where an antenna that someone hears has a multiplier of zero.
+
+def merged_channel(problem: Downlink, dual: Arrays) -> MergedChannel:
+    """Merge the budgets into `tr(Q S) <= cost`, and change the variable to `Q^1/2 S Q^1/2 / cost`.
+
+    These are steps 1 and 2 of "The link's bound" in docs/mimo.md. The diagonal of `Q` has the
+    antennas' prices. Antennas that may not send, and users without a weight, are left out.
     """
     channel, condition = whiten(problem._blocks())
     diagonal = budgets(problem)
     live = (diagonal.reach > 0)[:, None, :] & (problem._weights() > 0)[:, :, None]
-    # What is exempt is read off the problem's own zeros, since a product can underflow to zero.
-    coupled: Array = problem._blocks().channel.any(axis=(1, 3)) & live
+    # What is left out is read off the problem's own zeros, since a product can underflow to zero.
+    coupled = problem._blocks().channel.any(axis=(1, 3)) & live
     channel, needed = channel * live[:, None, :, None], np.logical_or.reduce(coupled, axis=1)
-    silent = ~needed.any(axis=1)
-    price, cost = diagonal.prices(dual)
+    nobody_hears = ~needed.any(axis=1)
+    price, cost = diagonal.merged(dual)
     if problem._full_limits is None:
         scale = np.where(needed, np.sqrt(cost[:, None] / price), 0)
-        priced = channel * scale[:, None, None, None]
+        merged = channel * scale[:, None, None, None]
     else:
         # An antenna that nobody hears can still cancel the others' load on a limit.
         limited: Array = (
             problem._full_limits.any(axis=2) & (admissible(dual["limits"]) > 0)[..., None]
         )
         needed |= limited.any(axis=1) & (diagonal.reach > 0)
-        price, cost, root, spread = _inverse_root(problem, diagonal, price, cost, dual)
-        priced, condition = channel @ root[:, None, None], condition * spread
-    peak = np.abs(priced).max(axis=(1, 2, 3, 4))
-    # Outside these ranges, underflow or overflow would void the allowance for rounding.
-    sound = (price > 1e-290) & (price < 1e290) & (cost[:, None] > 1e-290)
-    heard = ~silent & (sound | ~needed).all(axis=1) & (peak > 1e-140) & (peak < 1e140)
-    priced[~heard] = 0
-    relative = (
-        slack(*channel.shape[3:], diagonal.terms) * np.where(heard, condition, 0)[:, None, None]
-    )
-    error = relative * norm(priced) + FAINT * coupled[:, None].any(axis=3)
-    return priced, error, cost, heard | silent
+        noise = _full_noise(problem, diagonal, MergedBudget(price, cost), dual)
+        price, cost = noise.price, noise.cost
+        merged, condition = channel @ noise.inverse_root[:, None, None], condition * noise.condition
+
+    # Rounding. Outside these ranges, underflow or overflow would void its allowance.
+    peak = np.abs(merged).max(axis=(1, 2, 3, 4))
+    priced = (price > 1e-290) & (price < 1e290) & (cost[:, None] > 1e-290)
+    in_range = ~nobody_hears & (priced | ~needed).all(axis=1) & (peak > 1e-140) & (peak < 1e140)
+    merged[~in_range] = 0
+    rounding = relative_error(*channel.shape[3:], diagonal.terms) * np.where(in_range, condition, 0)
+    error = rounding[:, None, None] * norm(merged) + FAINT * coupled[:, None].any(axis=3)
+    return MergedChannel(merged, error, cost, in_range | nobody_hears)
 
 
 def noise_rounding(problem: Downlink) -> float:
     """How far forming and factoring a full `Q` can move it, once its diagonal is scaled to 1."""
     assert problem._full_limits is not None
     limits, tx, _ = problem._full_limits.shape[1:]
-    return float(slack(tx, limits) * tx)
+    return float(relative_error(tx, limits) * tx)
 
 
-def _inverse_root(
-    problem: Downlink, diagonal: Budgets, price: Array, cost: Array, dual: Arrays
-) -> tuple[Array, Array, Array, Array]:
-    """The diagonal of a full `Q`, the cost, a factor of `cost Q^-1` and its condition number."""
+class _FullNoise(NamedTuple):
+    """A positive definite `Q` for which every feasible point has `tr(Q S) <= cost`."""
+
+    price: Array
+    """Its diagonal."""
+    cost: Array
+    inverse_root: Array
+    """A factor of `cost Q^-1`."""
+    condition: Array
+    """The condition number of that factor, once the diagonal of `Q` is scaled to 1."""
+
+
+def _full_noise(
+    problem: Downlink, diagonal: Budgets, merged: MergedBudget, dual: Arrays
+) -> _FullNoise:
+    """Add the limits that are not diagonal to the `merged` diagonal budgets."""
     assert problem._full_limits is not None
     assert problem.limit_bounds is not None
     multiplier, live, eye = admissible(dual["limits"]), diagonal.reach > 0, np.eye(diagonal.size)
-    matrix = np.einsum("bj,bjmn->bmn", multiplier, problem._full_limits) + price[:, None] * eye
+    matrix = (
+        np.einsum("bj,bjmn->bmn", multiplier, problem._full_limits) + merged.price[:, None] * eye
+    )
     price = _diagonal(matrix)
     unit = np.where(live & (price > 0), 1 / np.sqrt(price), 0)
     scaled = np.nan_to_num(unit[:, :, None] * matrix * unit[:, None, :]) * (1 - eye) + eye
     values, vectors = np.linalg.eigh(scaled)
     # What was factored differs from Q by rounding, and its eigenvalues are lifted to stay positive.
     # The cost grows by the most that both can add to tr(Q S), which is at full power.
-    wobble = noise_rounding(problem)
-    lift = np.maximum(wobble / 4 - values[:, 0], 0)
+    noise_error = noise_rounding(problem)
+    lift = np.maximum(noise_error / 4 - values[:, 0], 0)
     cost = (
-        cost
+        merged.cost
         + np.vecdot(multiplier, problem.limit_bounds)
-        + (wobble + lift) * np.vecdot(price, diagonal.reach)
+        + (noise_error + lift) * np.vecdot(price, diagonal.reach)
     )
-    values = np.maximum(values, wobble / 4)
+    values = np.maximum(values, noise_error / 4)
     root = unit[:, :, None] * vectors * np.sqrt(cost[:, None] / values)[:, None, :]
-    return price, cost, root, np.sqrt(values[:, -1] / values[:, 0])
+    return _FullNoise(price, cost, root, np.sqrt(values[:, -1] / values[:, 0]))
 
 
 def _diagonal(matrix: Array) -> Array:

@@ -9,10 +9,16 @@ import numpy as np
 from baselines.problems.base import Array, Arrays
 from baselines.problems.multi_user import MultipleAccess
 from certify.bounds.mimo.budgets import Budgets, row_powers
-from certify.bounds.mimo.covariances import blur, diagonal_powers, factorise, own_scale
+from certify.bounds.mimo.covariances import (
+    FACTOR_ERROR,
+    diagonal_powers,
+    factorise,
+    own_scale,
+    received_error,
+)
 from certify.bounds.mimo.uplink import finite_part, levels, senders, tangent
 from certify.bounds.mimo.whitening import whiten
-from certify.bounds.rounding import Enclosure, log_det, norm, slack, total
+from certify.bounds.rounding import Enclosure, log_det, norm, relative_error, rounded_up, total
 
 
 def budgets(problem: MultipleAccess) -> Budgets:
@@ -51,14 +57,17 @@ def repair(problem: MultipleAccess, point: Arrays) -> list[Arrays]:
 
 
 def sum_rates(problem: MultipleAccess, point: Arrays, groups: list[Array]) -> Enclosure:
-    """The sum rate on each tone of each group of users, given as a mask (instances, users)."""
+    """Enclose the sum rate of each group of users: (instances, tones, groups).
+
+    A group is a mask of shape (instances, users).
+    """
     channel, condition = whiten(problem._blocks())
     size, tones, _, rx, tx = channel.shape
     sending = np.union1d(senders(point["factor"]), [0])
-    blurred = blur(channel, point)
+    uncertain = received_error(channel, point.get(FACTOR_ERROR))
     channel, factor = channel[:, :, sending], point["factor"][:, :, sending]
     received, sizes = (channel @ factor).mT, norm(np.abs(channel) @ np.abs(factor))
-    relative = slack(rx, tx, len(sending) * factor.shape[4]) * condition[:, None]
+    relative = relative_error(rx, tx, len(sending) * factor.shape[4]) * condition[:, None]
 
     def stacked(blocks: Array, members: Array) -> Array:
         return (blocks * members[:, None, :, None, None]).reshape(size, tones, -1, rx).mT
@@ -67,7 +76,7 @@ def sum_rates(problem: MultipleAccess, point: Arrays, groups: list[Array]) -> En
         log_det(
             stacked(received, group[:, sending]),
             relative * np.linalg.norm(sizes * group[:, None, sending], axis=2),
-            None if blurred is None else stacked(blurred.mT, group),
+            None if uncertain is None else stacked(uncertain.mT, group),
         )
         for group in groups
     ]
@@ -83,21 +92,20 @@ def objective(problem: MultipleAccess, point: Arrays) -> Enclosure:
 
 
 def bound(problem: MultipleAccess, dual: Arrays) -> Array:
-    """An upper bound: the tangent, with the budgets spent where it is steepest."""
+    """At least the weighted sum capacity, by "The uplink's dual and bound" in docs/mimo.md."""
     channel, condition = whiten(problem._blocks())
-    limits = budgets(problem)
-    channel = channel * (limits.reach > 0)[:, None, :, None, None]
-    error = slack(*channel.shape[3:]) * condition[:, None, None] * norm(channel)
+    reach = budgets(problem).reach
+    channel = channel * (reach > 0)[:, None, :, None, None]
+    error = relative_error(*channel.shape[3:]) * condition[:, None, None] * norm(channel)
     factor = finite_part(dual["uplink"], np.ones(len(channel)))
-    offset, gains = tangent(channel.conj().mT, error, problem.weights, factor)
-    # Any multiplier of the total gives a bound. The best is the gain at which the total runs out.
-    price, cost = np.zeros(len(gains)), np.zeros(len(gains))
+    offset, slopes = tangent(channel.conj().mT, error, problem.weights, factor)
+
+    # Step 3. The total's multiplier mu is only a choice: the slope at which the total runs out.
+    mu, cost = np.zeros(len(slopes)), np.zeros(len(slopes))
     if problem.power is not None:
-        order = np.argsort(-gains, axis=1)
-        spent = np.cumsum(np.take_along_axis(limits.reach, order, 1), axis=1)
-        price = (np.take_along_axis(gains, order, 1) * (spent >= problem.power[:, None])).max(
-            axis=1
-        )
-        cost = price * problem.power
-    cost = cost + np.vecdot(np.maximum(gains - price[:, None], 0), limits.reach)
-    return offset + cost * (1 + slack(limits.size))
+        order = np.argsort(-slopes, axis=1)
+        run_out = np.cumsum(np.take_along_axis(reach, order, 1), axis=1) >= problem.power[:, None]
+        mu = (np.take_along_axis(slopes, order, 1) * run_out).max(axis=1)
+        cost = mu * problem.power
+    cost = cost + np.vecdot(np.maximum(slopes - mu[:, None], 0), reach)
+    return offset + rounded_up(cost, relative_error(reach.shape[1]))

@@ -1,11 +1,12 @@
 """The tangent bound on a weighted sum of uplink rates, for `MultipleAccess` and `Broadcast`."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.problems.base import Array
-from certify.bounds.rounding import UNDERFLOW, norm, slack
+from certify.bounds.rounding import UNDERFLOW, norm, relative_error, rounded_up
 
 
 def levels(weights: Array, sending: Array) -> Iterator[tuple[Array, Array]]:
@@ -30,17 +31,26 @@ def finite_part(factor: Array, cost: Array) -> Array:
     return np.where(np.isfinite(factor), factor, 0)
 
 
-def tangent(channel: Array, error: Array, weights: Array, factor: Array) -> tuple[Array, Array]:
-    """`offset` and `gains` such that any covariances `S` earn at most `offset + gains . tr S`.
+class Tangent(NamedTuple):
+    """Any covariances `S_k` earn at most `offset + sum_k slopes[k] tr S_k`."""
+
+    offset: Array
+    """(instances,). It is infinite where a step would overflow."""
+    slopes: Array
+    """At least each `gamma_k`, the largest eigenvalue of the gradient: (instances, users)."""
+
+
+def tangent(channel: Array, error: Array, weights: Array, factor: Array) -> Tangent:
+    """Steps 1 and 2 of "The uplink's dual and bound" in docs/mimo.md.
 
     User k adds `G_k' S_k G_k` to the received covariance `Phi`. `channel` holds the `G_k`, of shape
-    (instances, tones, users, rows, n), each known to within `error`. For every `Psi > 0`,
-    `log|Phi| <= tr(Psi Phi) - log|Psi| - n`. `factor` only serves to choose `Psi = Phi^-1`, as
-    `V diag(1 / (1 + s^2)) V'`, so nothing depends on its being right. Where a step would
-    overflow, `offset` is infinite.
+    (instances, tones, users, rows, n), each known to within `error` in norm. For every `Psi > 0`,
+    `log|Phi| <= tr(Psi Phi) - log|Psi| - n`, and each of the `levels` adds that inequality for its
+    users. The dual's `factor` is only a choice: it sets `Psi = V diag(1 / (1 + snr)) V'`, which is
+    the inverse of its own `Phi`.
     """
     size, tones, users, rows, n = channel.shape
-    error = error + slack(rows, n) * norm(channel)
+    error = error + relative_error(rows, n) * norm(channel)
     if users * rows < n:  # the users span fewer dimensions than there are antennas
         stacked = channel.reshape(size, tones, -1, n)
         n = users * rows
@@ -51,24 +61,26 @@ def tangent(channel: Array, error: Array, weights: Array, factor: Array) -> tupl
     in_range = (np.abs(signal) < 1e140).all(axis=(1, 2, 3, 4))
     signal[~in_range] = 0
 
-    offset, gross = np.zeros(size), np.zeros(size)
+    offset, offset_size = np.zeros(size), np.zeros(size)
     gradient = np.zeros((size, tones, users, rows, rows), complex)
     for low, high in levels(weights, sending):
         members = signal * (weights[:, sending] >= high)[:, None, :, None, None]
         padded = [members.reshape(size, tones, -1, n), np.zeros((size, tones, n, n))]
         _, values, right = np.linalg.svd(np.concatenate(padded, axis=2), full_matrices=False)
         snr = values**2
-        gross += ((high - low) * np.log1p(snr).sum(axis=2)).sum(axis=1)
+        offset_size += ((high - low) * np.log1p(snr).sum(axis=2)).sum(axis=1)
         offset += ((high - low) * (np.log1p(snr) - snr / (1 + snr)).sum(axis=2)).sum(axis=1)
-        heard = channel @ (right.conj().mT / np.sqrt(1 + snr)[:, :, None, :])[:, :, None]
+        filtered = channel @ (right.conj().mT / np.sqrt(1 + snr)[:, :, None, :])[:, :, None]
         share = np.clip(weights - low, 0, high - low)[:, None, :, None, None]
-        gradient += share * (heard @ heard.conj().mT)
+        gradient += share * (filtered @ filtered.conj().mT)
 
     in_range &= np.isfinite(gradient).all(axis=(1, 2, 3, 4))
     gradient[~in_range] = 0  # LAPACK can return zeros for NaN
     largest = np.abs(np.linalg.eigvalsh(gradient)).max(axis=3)
-    gains = (np.sqrt(largest) + np.sqrt(weights)[:, None] * error) ** 2
-    relative = slack(tones, len(sending), rows, n)
+
+    # Rounding: the root of an eigenvalue moves by the channel's error, times the weight's root.
+    slopes = (np.sqrt(largest) + np.sqrt(weights)[:, None] * error) ** 2
+    rounding = relative_error(tones, len(sending), rows, n)
     earning = (error * (weights > 0)[:, None]).any(axis=(1, 2))
-    offset = np.where(in_range, offset + relative * gross + UNDERFLOW * earning, np.inf)
-    return offset, gains.max(axis=1) * (1 + relative)
+    offset = np.where(in_range, offset + rounding * offset_size + UNDERFLOW * earning, np.inf)
+    return Tangent(offset, rounded_up(slopes.max(axis=1), rounding))

@@ -7,7 +7,9 @@ from baselines.problems.mimo import Blocks
 
 
 def whiten(blocks: Blocks) -> tuple[Array, Array]:
-    """The channels that whitening receivers see, and each instance's condition number for that."""
+    """The channels `N^-1/2 H`, of shape (instances, tones, users, rx, tx), and for each instance
+    the condition number by which that multiplies relative errors.
+    """
     if blocks.variances is not None:
         return blocks.channel / np.sqrt(blocks.variances)[..., None], np.ones(len(blocks.channel))
     deviations, correlation = _standardised(blocks)

@@ -1,6 +1,8 @@
-"""What can be said about a box of powers, with allowances for rounding.
+"""What can be said about a box of powers. docs/interference.md derives it, under "The bound".
 
-Arrays of boxes have the shape (2, powers, boxes): the lower corners, then the upper ones.
+An array of boxes has the shape (2, powers, boxes): the lower corners, then the upper ones. Other
+arrays have the shape (powers, boxes) or (boxes,). As in the manual, `I` is a link's interference
+plus its noise of 1, and `T = I + s p` adds its signal.
 """
 
 import functools
@@ -9,25 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from certify.bounds.rounding import UNDERFLOW, admissible, slack
-
-_ENDS = np.array([-1, 1])[:, None, None]
-"""The outward direction at the lower and at the upper end of a range."""
+from certify.bounds.partitions import Bounded
+from certify.bounds.rounding import UNDERFLOW, admissible, relative_error, rounded_down, rounded_up
 
 
 class Links(NamedTuple):
-    """Maximise `weights . log(1 + signal p / (1 + cross @ p)) - price . p` over `0 <= p <= 1` with
-    the linear constraints `rows @ p <= 1`. Nothing in it is negative. `price` is the multiplier of
-    each power, from any constraints that were moved into the objective.
+    """Maximise `R(p) = w . log(1 + s p / (1 + F p)) - price . p`, for `0 <= p <= 1`, `A p <= 1`.
 
-    Each array has a further last axis, with a network for each box or one network for all.
+    Nothing in it is negative. Each array has a further last axis, with a network for each box or
+    one network for all.
     """
 
     signal: Array
+    """`s`, of shape (powers,)."""
     cross: Array
+    """`F`, of shape (powers, powers). Its diagonal is the self-interference."""
     weights: Array
+    """`w`, of shape (powers,)."""
     rows: Array
+    """`A`, of shape (limits, powers)."""
     price: Array
+    """What a unit of each power costs, under separated tones or in the energy efficiency."""
 
     def at(self, networks: Array) -> "Links":
         """These of the networks."""
@@ -46,24 +50,33 @@ def dot(first: Array, second: Array) -> Array:
     return times(first[None], second)[0]
 
 
+class Ranges(NamedTuple):
+    """The ends of `I_j` and of the harm `h_j` over each box."""
+
+    least_interference: Array
+    most_interference: Array
+    least_harm: Array
+    most_harm: Array
+
+
 class Plane(NamedTuple):
-    """Over each box, the objective is at most `bound`. It also lies below a plane with this
-    `slope`, whose maximum on the box is `top`."""
+    """On the feasible part of each box, `R` is at most `bound`. It also lies below a plane with
+    this `slope`, whose maximum on the box is `top`."""
 
     bound: Array
     top: Array
     slope: Array
 
 
-def counted_share(strong: Array, spread: Array) -> Array:
-    """How much of the interference that varies over a box the second-order bound counts.
+def counted_share(most_signal: Array, spread: Array) -> Array:
+    """The share of `I - I(low)` that the second-order bound counts. `spread` is its range.
 
-    Any fraction from 0 to 1 is sound, since less interference means more rate. The chord's error
-    grows with what is counted, so that stops at twice the link's most signal. Saved partitions were
-    grown for this rule, and another may not close their gaps. The floor keeps products with the
-    fraction from underflowing.
+    This is only a choice: any share from 0 to 1 is sound, since less interference means more rate.
+    The chord's error grows with what is counted, so that stops at twice the link's most signal.
+    Saved partitions were grown for this rule, and another may not close their gaps. The least share
+    keeps products with it from underflowing.
     """
-    return np.fmax(np.fmin(2 * strong / spread, 1), 1e-50)
+    return np.fmax(np.fmin(2 * most_signal / spread, 1), 1e-50)
 
 
 def trimmed(boxes: Array, slope: Array, depth: Array) -> Array:
@@ -72,11 +85,11 @@ def trimmed(boxes: Array, slope: Array, depth: Array) -> Array:
     This is only a choice of smaller boxes. What it leaves out is bounded afterwards.
     """
     low, high = boxes
-    reach = np.where(depth > 0, depth, np.inf) / slope
+    distance = np.where(depth > 0, depth, np.inf) / slope
     return np.array(
         [
-            np.where(slope > 0, np.fmax(low, high - reach), low),
-            np.where(slope < 0, np.fmin(high, low - reach), high),
+            np.where(slope > 0, np.fmax(low, high - distance), low),
+            np.where(slope < 0, np.fmin(high, low - distance), high),
         ]
     )
 
@@ -84,13 +97,15 @@ def trimmed(boxes: Array, slope: Array, depth: Array) -> Array:
 class Arithmetic:
     """The steps of a replay that involve rounding. The proofs take the same steps on balls.
 
-    With `I` a link's interference plus noise and `T = I + s p`, the objective's slope in `p_j` is
-    `w_j s_j / T_j - harm_j`, where `harm_j = price_j + sum_l cross[l, j] w_l (1/I_l - 1/T_l)`. Each
-    bracket rises with `s p` and falls with `I`. The sum includes `l = j`, for self-interference.
+    The slope of `R` in `p_j` is `w_j s_j / T_j - price_j - h_j`, with the harm
+    `h_j = sum_l F[l, j] w_l (1/I_l - 1/T_l)`. Each of its terms rises with `s p` and falls with
+    `I`.
     """
 
     def __init__(self, links: Links) -> None:
-        self.links, self.error = links, slack(len(links.signal), len(links.rows))
+        self.links = links
+        self.rounding = relative_error(len(links.signal), len(links.rows))
+        """The relative error of a sum of terms over the powers and the limits, none negative."""
         self._cross_t, self._rows_t = links.cross.swapaxes(0, 1), links.rows.swapaxes(0, 1)
 
     @functools.cached_property
@@ -104,7 +119,7 @@ class Arithmetic:
         return np.asarray(self.live.any(axis=0) & ~self.links.price.any(axis=0))
 
     @functools.cached_property
-    def _underflow(self) -> Array:
+    def _underflow_allowance(self) -> Array:
         """What underflows in a harm is afterwards multiplied by one weight and one gain at most."""
         return UNDERFLOW * (1 + self.links.weights.max(axis=0)) * (1 + self.links.cross.sum(axis=0))
 
@@ -113,85 +128,121 @@ class Arithmetic:
         return self if self.links.signal.shape[1] == 1 else Arithmetic(self.links.at(networks))
 
     def within_rows(self, boxes: Array) -> Array:
-        """The upper ends that the constraints allow with all other powers at their lower ends."""
+        """Upper corners that keep every feasible point: `p_j <= low_j + (1 - a . low) / a_j` for
+        each row `a` of `A`."""
         low, high = boxes
         for row in self.links.rows:
-            room = np.maximum(1 + slack(len(row)) - dot(row, low), 0)
-            high = np.fmin(high, (low + room / row) * (1 + slack()))
+            room = np.maximum(1 + relative_error(len(row)) - dot(row, low), 0)
+            high = np.fmin(high, rounded_up(low + room / row, relative_error()))
         return high
 
     def may_bind(self, high: Array) -> Array:
-        """For each power, whether a constraint on it may hold with equality within the box."""
-        binding = times(self.links.rows, high) * (1 + self.error) >= 1
+        """For each power, whether a limit on it may hold with equality within the box."""
+        binding = rounded_up(times(self.links.rows, high), self.rounding) >= 1
         return times(self._rows_t, 1.0 * binding) > 0
 
-    def _harms(self, boxes: Array) -> tuple[Array, Array]:
-        """The least and the most harm without `price`, and the most and the least `I`."""
-        s, cross, w, *_ = self.links
-        heard, own = (1 + times(cross, boxes))[::-1], s * boxes
-        return times(self._cross_t, w * own / (heard + own) / heard), heard
+    def _ranges(self, boxes: Array) -> Ranges:
+        """The harm is least with the least signal and the most interference. Rounding is left to
+        the callers."""
+        least_interference, most_interference = 1 + times(self.links.cross, boxes)
+        signal, interference = (
+            self.links.signal * boxes,
+            np.array([most_interference, least_interference]),
+        )
+        terms = self.links.weights * signal / (interference + signal) / interference
+        return Ranges(least_interference, most_interference, *times(self._cross_t, terms))
 
     def pins_hold(self, boxes: Array, down: Array, up: Array) -> bool:
-        """Whether each power that is fixed at an end has a slope towards it over the whole box."""
+        """For format 1: whether the slope of `R` is at most 0 on the whole box for each power that
+        is fixed `down`, and at least 0 for each that is fixed `up`."""
         s, _, w, rows, price = self.links
-        harm, heard = self._harms(boxes)
-        least, most = price + harm
-        steepest, flattest = w * s / (heard[::-1] + s * boxes)
-        margin = 1 + slack(len(s))
-        falls, rises = steepest * margin <= least, flattest >= most * margin
-        if len(rows):  # a power may rise only if no constraint on it can be broken in this box
-            rises &= times(self._rows_t, 1.0 * (times(rows, boxes[1]) * margin > 1)) == 0
+        (low, high), ranges, rounding = boxes, self._ranges(boxes), relative_error(len(s))
+        steepest = w * s / (ranges.least_interference + s * low)
+        flattest = w * s / (ranges.most_interference + s * high)
+        falls = rounded_up(steepest, rounding) <= price + ranges.least_harm
+        rises = flattest >= rounded_up(price + ranges.most_harm, rounding)
+        if len(rows):  # a power may rise only if no limit on it can be broken in this box
+            breakable = rounded_up(times(rows, high), rounding) > 1
+            rises &= times(self._rows_t, 1.0 * breakable) == 0
         return bool(((falls | ~down) & (rises | ~up)).all())
 
-    def responses(self, boxes: Array) -> Array:
-        """Ends that enclose `w_j / harm_j - I_j / s_j` over each box; NaN where none is known.
+    def levels(self, boxes: Array) -> Array:
+        """Ends that enclose each power's level `w_j / (price_j + h_j) - I_j / s_j` over each box.
 
-        The objective's slope in `p_j` is positive below that level, and negative above it.
+        The slope of `R` in `p_j` is positive below that level, and negative above it. The result is
+        shaped like the boxes, and is NaN where nothing is known.
         """
-        harm, heard = self._harms(boxes)
         s, _, w, _, price = self.links
-        harm, outward = np.maximum(harm + (price + _ENDS * self._underflow), 0), _ENDS * self.error
-        return w * (1 + outward) / harm[::-1] - heard * ((1 - outward) / s)
+        ranges, allowance = self._ranges(boxes), self._underflow_allowance
+        least_charge = np.maximum(ranges.least_harm + (price - allowance), 0)
+        most_charge = np.maximum(ranges.most_harm + (price + allowance), 0)
+        # Both terms of a level are rounded, through their factors w and 1 / s.
+        less, more = 1 - self.rounding, 1 + self.rounding
+        lowest = w * less / most_charge - ranges.most_interference * (more / s)
+        highest = w * more / least_charge - ranges.least_interference * (less / s)
+        return np.array([lowest, highest])
 
     def plane(self, boxes: Array, tangent: Array, multipliers: Array) -> Plane:
-        """The lesser of the monotone bound and the second-order bound on each box.
+        """The lesser of the first bound and the second-order bound on each box.
 
-        With `I` the noise and the interference that is counted, `log I` lies above its chord, which
-        leaves a concave function. Adding each constraint's slack times its multiplier keeps it
-        concave. It then lies below its tangent plane, whose maximum is at a corner.
+        `tangent` places the point of tangency, as a share of each side of the box. `multipliers`
+        has the shape (limits, boxes). Any values give a true bound.
+
+        Rounding: the slope and the top are differences. Each of their two sides is a sum of terms
+        that are not negative, and is rounded outward as a whole.
         """
-        (s, cross, w, rows, price), (low, high), error = self.links, boxes, self.error
-        width, quiet, charge = high - low, 1 + times(cross, low), dot(price, low)
-        monotone = dot(w, np.log1p(s * high / quiet)) * (1 + error) - charge * (1 - error)
+        s, cross, w, rows, price = self.links
+        (low, high), rounding = boxes, self.rounding
+        width, least_interference = high - low, 1 + times(cross, low)
+        least_charge = dot(price, low)
 
+        # The first bound: each link has its most signal and its least interference.
+        most_rate = dot(w, np.log1p(s * high / least_interference))
+        first_bound = rounded_up(most_rate, rounding) - rounded_down(least_charge, rounding)
+
+        # Step 1: log I lies above its chord, whose slope in F p is `chord`. `falling` collects what
+        # makes the plane fall with each power.
         spread = times(cross, width)
         counted = counted_share(s * high, spread)
-        growth = counted * spread / quiet
-        chord = np.where(growth > 0, np.log1p(growth) / growth, 1) / quiet * counted
-        cost = times(self._cross_t, w * chord) + price
+        growth = counted * spread / least_interference
+        chord = np.where(growth > 0, np.log1p(growth) / growth, 1) / least_interference * counted
+        falling = times(self._cross_t, w * chord) + price
+
+        # Step 2: the tangent of w . log T at `low + step`, where T is I(low) + `added`. At the
+        # lower corner, the plane has the value `gains - losses`.
         step = tangent * width
-        above = s * (low + step) + counted * times(cross, step)
-        inverse = w / (quiet + above)
-        gain = s * inverse + times(self._cross_t, counted * inverse)
-        credit, debit = dot(w, np.log1p(above / quiet)), (gain * step).sum(axis=0) + charge
+        added = s * (low + step) + counted * times(cross, step)
+        weight_over_total = w / (least_interference + added)
+        rising = s * weight_over_total + times(self._cross_t, counted * weight_over_total)
+        gains = dot(w, np.log1p(added / least_interference))
+        losses = (rising * step).sum(axis=0) + least_charge
+
+        # Step 3: add mu . (1 - A p). A box whose lower corner breaks a limit has no feasible point.
         if len(rows):
             multipliers, used = admissible(multipliers.astype(float)), times(rows, low)
-            cost += times(self._rows_t, multipliers)
-            credit += multipliers.sum(axis=0)
-            debit += (multipliers * used).sum(axis=0)
-            monotone[(used > 1 + error).any(axis=0)] = -np.inf
-        slope = gain * (1 + error) - cost * (1 - error)
-        credit += (np.maximum(slope, 0) * width).sum(axis=0)
-        top = np.where(debit < np.inf, credit * (1 + error) - debit * (1 - error), np.inf)
-        return Plane(np.fmin(monotone, top), top, slope)
+            falling += times(self._rows_t, multipliers)
+            gains += multipliers.sum(axis=0)
+            losses += (multipliers * used).sum(axis=0)
+            first_bound[(used > 1 + rounding).any(axis=0)] = -np.inf
+
+        # Step 4: the plane is highest where each power with a positive slope is at its upper end.
+        slope = rounded_up(rising, rounding) - rounded_down(falling, rounding)
+        gains += (np.maximum(slope, 0) * width).sum(axis=0)
+        top = rounded_up(gains, rounding) - rounded_down(losses, rounding)
+        top = np.where(losses < np.inf, top, np.inf)
+        return Plane(np.fmin(first_bound, top), top, slope)
 
     def bound_and_trim(
         self, boxes: Array, tangent: Array, multipliers: Array, depth: Array
-    ) -> tuple[Array, Array, Array]:
-        """The trimmed boxes, a bound on each whole box, and one on what is trimmed off it."""
+    ) -> Bounded:
+        """Bound each box by its `plane`, and trim it at `depth` below that plane's top.
+
+        What is kept of side `j` adjoins the plane's best corner. Beyond it, the plane is therefore
+        at least `|slope_j|` times the kept width below its top.
+        """
         bound, top, slope = self.plane(boxes, tangent, multipliers)
-        kept = trimmed(boxes, slope, depth)
-        # What is left of a side adjoins the plane's best corner, so its width sets the drop.
-        drop = np.where((kept != boxes).any(axis=0), np.abs(slope) * (kept[1] - kept[0]), np.inf)
-        drop = drop.min(axis=0)
-        return kept, bound, np.where(drop == np.inf, -np.inf, top - drop * (1 - self.error))
+        kept_low, kept_high = kept = trimmed(boxes, slope, depth)
+        was_cut = (kept != boxes).any(axis=0)
+        drop = np.where(was_cut, np.abs(slope) * (kept_high - kept_low), np.inf).min(axis=0)
+        left_out = np.where(drop == np.inf, -np.inf, top - rounded_down(drop, self.rounding))
+        return Bounded(kept, bound, left_out)

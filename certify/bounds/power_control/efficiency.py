@@ -11,7 +11,7 @@ from baselines.problems.base import Array, Arrays
 from baselines.problems.interference import EnergyEfficiency
 from certify.bounds.power_control import interference
 from certify.bounds.power_control.interference import Lift, Objective, repair, screen
-from certify.bounds.rounding import UNDERFLOW, Enclosure
+from certify.bounds.rounding import UNDERFLOW, Enclosure, rounded_down, rounded_up
 
 __all__ = ["bound", "objective", "repair", "screen"]
 
@@ -19,9 +19,12 @@ __all__ = ["bound", "objective", "repair", "screen"]
 def objective(problem: EnergyEfficiency, point: Arrays) -> Enclosure:
     """The weighted sum rate over the power that is consumed."""
     consumed = problem.circuit_power + np.vecdot(problem.costs, point["powers"][:, 0])
-    rate, error = interference.objective(problem, point), interference.margin(problem)
+    rate, error = interference.objective(problem, point), interference.rounding(problem)
     low, value, high = np.array(rate) / consumed
-    low, high = low * (1 - error) - UNDERFLOW, high * (1 + error) + UNDERFLOW * (rate.high > 0)
+    low, high = (
+        rounded_down(low, error) - UNDERFLOW,
+        rounded_up(high, error) + UNDERFLOW * (rate.high > 0),
+    )
     return Enclosure(np.maximum(low, 0), value, high)
 
 
@@ -34,13 +37,13 @@ def trial_efficiency(problem: EnergyEfficiency, dual: Arrays) -> Array:
 
 def priced(problem: EnergyEfficiency, dual: Arrays, lift: Lift) -> Objective:
     """`(R(p) - e c . p) / P`."""
-    idle, efficiency = lift(problem.circuit_power), lift(trial_efficiency(problem, dual))
-    price = (efficiency / idle)[:, None] * lift(problem.costs)
-    return Objective(lift(problem.weights) / idle[:, None], price)
+    circuit_power, efficiency = lift(problem.circuit_power), lift(trial_efficiency(problem, dual))
+    price = (efficiency / circuit_power)[:, None] * lift(problem.costs)
+    return Objective(lift(problem.weights) / circuit_power[:, None], price)
 
 
 def bound(problem: EnergyEfficiency, dual: Arrays) -> Array:
-    """The larger of `U` and `e`."""
+    """At least the largest efficiency: the larger of `U` and `e`."""
     objective = priced(problem, dual, np.asarray)
-    surplus = interference.partition_bound(problem, objective, dual["partition"])
-    return np.maximum(surplus, trial_efficiency(problem, dual))
+    upper = interference.partition_bound(problem, objective, dual["partition"])
+    return np.maximum(upper, trial_efficiency(problem, dual))

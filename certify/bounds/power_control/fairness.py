@@ -1,25 +1,38 @@
 """The brackets on SINR targets, the least SINR and the geometric mean, over powers alone.
 
-A point is `{"powers": x}`, of shape (instances, links). Duals are those of `certify.bounds.sinr`,
-except that the geometric mean's holds `powers`, the point of its tangent, in place of `uplink`.
+docs/sinr.md derives them, under "The dual and the bounds for powers". A point is `{"powers": x}`,
+of shape (instances, links). Duals are those of `certify.bounds.sinr`, except that the geometric
+mean's holds `powers`, the point of its tangent, in place of `uplink`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.sinr import FairPowers, SinrPowers, TargetSinr
-from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations, add, slack
-from certify.bounds.sinr import HUGE, Reception, exact_scales, least_power, moderate
+from certify.bounds.rounding import (
+    EPS,
+    UNDERFLOW,
+    Enclosure,
+    Violations,
+    add,
+    enclosed,
+    relative_error,
+    rounded_down,
+    rounded_up,
+)
+from certify.bounds.sinr import HUGE, Reception, exact_scales, least_power, safe_multiplier
 
 
 def rounding(problem: SinrPowers) -> float:
     """The relative error of a sum over the links or the budgets."""
     limits = 0 if problem.limit_bounds is None else problem.limit_bounds.shape[1]
-    return slack(problem.gains.shape[2], limits)
+    return relative_error(problem.gains.shape[2], limits)
 
 
 def couplings(problem: SinrPowers) -> tuple[Array, Array]:
-    """The direct gains, and the gains of all interference, a link's own included."""
+    """The direct gains `G_ll`, and `F`, the gains of all interference, a link's own included."""
     own = np.eye(problem.gains.shape[2], dtype=bool)
     cross = np.where(own, problem.self_interference[:, None], problem.gains)
     return np.diagonal(problem.gains, 0, 1, 2), cross
@@ -30,7 +43,7 @@ def reach(problem: SinrPowers) -> Array:
     most = np.full(problem.noise.shape, np.inf) if problem.max_power is None else problem.max_power
     if (matrix := problem.limit_matrix) is not None and problem.limit_bounds is not None:
         room = np.where(matrix > 0, problem.limit_bounds[..., None] / matrix, np.inf)
-        most = np.minimum(most, room.min(axis=1) * (1 + 2 * EPS))
+        most = np.minimum(most, rounded_up(room.min(axis=1), 2 * EPS))
     return most
 
 
@@ -47,29 +60,49 @@ def _loads(problem: SinrPowers, powers: Array) -> Arrays:
 
 
 def _prices(problem: SinrPowers, dual: Arrays) -> tuple[Array, Array]:
-    """The multiplier of each link's power, and the sum of each multiplier times its budget.
+    """At most each link's price `A' mu`, and at least the budgets' cost `mu . b`.
 
-    The first is rounded down, and the second up.
+    Their shapes are (instances, links) and (instances,).
     """
     price, cost = np.zeros(problem.noise.shape), np.zeros(len(problem.noise))
     if problem.max_power is not None:
-        price = moderate(dual["max_power"])
+        price = safe_multiplier(dual["max_power"])
         cost = np.vecdot(price, problem.max_power)
     if problem.limit_matrix is not None and problem.limit_bounds is not None:
-        multiplier = moderate(dual["limits"])
+        multiplier = safe_multiplier(dual["limits"])
         price = price + np.vecdot(problem.limit_matrix.mT, multiplier[:, None])
         cost = cost + np.vecdot(multiplier, problem.limit_bounds)
-    return price * (1 - rounding(problem)), cost * (1 + rounding(problem))
+    return rounded_down(price, rounding(problem)), rounded_up(cost, rounding(problem))
 
 
 def reception(problem: SinrPowers, point: Arrays) -> Reception:
-    """What each receiver gets."""
-    (direct, cross), powers, error = couplings(problem), point["powers"], rounding(problem)
-    signal, heard = direct * powers, problem.noise + np.vecdot(cross, powers[:, None])
-    dust = UNDERFLOW * ((direct > 0) & (powers > 0))
-    return Reception(
-        Enclosure(np.maximum(signal * (1 - EPS) - dust, 0), signal, signal * (1 + EPS) + dust),
-        Enclosure(heard * (1 - error), heard, heard * (1 + error)),
+    """Enclose what each receiver gets."""
+    (direct, cross), powers = couplings(problem), point["powers"]
+    signal, interference = direct * powers, problem.noise + np.vecdot(cross, powers[:, None])
+    underflow_allowance = UNDERFLOW * ((direct > 0) & (powers > 0))
+    least = np.maximum(rounded_down(signal, EPS) - underflow_allowance, 0)
+    most = rounded_up(signal, EPS) + underflow_allowance
+    return Reception(Enclosure(least, signal, most), enclosed(interference, rounding(problem)))
+
+
+class Uplink(NamedTuple):
+    """The dual uplink with the powers `lambda`. Each field is rounded towards a weaker bound."""
+
+    signal: Array
+    """At least `G_ll lambda_l` over the link's target or weight: (instances, links)."""
+    interference: Array
+    """At most `F' lambda`."""
+    weighted_noise: Array
+    """At most `lambda . sigma`: (instances,)."""
+
+
+def _uplink(problem: SinrPowers, dual: Arrays) -> Uplink:
+    (direct, cross), demands, error = couplings(problem), problem._demands(), rounding(problem)
+    powers = safe_multiplier(dual["uplink"]) * (demands > 0)
+    return Uplink(
+        rounded_up(np.where(powers > 0, powers * direct / demands, 0), error),
+        rounded_down(np.vecdot(cross.mT, powers[:, None]), error),
+        rounded_down(np.vecdot(powers, problem.noise), error),
     )
 
 
@@ -93,20 +126,9 @@ class _Powers:
         """Cut each link down to its own budget, then scale all alike into the limits."""
         powers = np.clip(point["powers"], 0, problem.max_power) * (reach(problem) > 0)
         if problem.limit_bounds is not None:
-            load = _loads(problem, powers)["limits"].max(axis=1) * (1 + rounding(problem))
+            load = rounded_up(_loads(problem, powers)["limits"].max(axis=1), rounding(problem))
             powers = powers / np.maximum(load, 1)[:, None]
         return [{"powers": powers}]
-
-    def uplink(self, problem: SinrPowers, dual: Arrays) -> tuple[Array, Array, Array]:
-        """Each link's signal over its demand, its interference, and the uplink's worth.
-
-        Each is rounded towards a weaker bound.
-        """
-        (direct, cross), demands, error = couplings(problem), problem._demands(), rounding(problem)
-        powers = moderate(dual["uplink"]) * (demands > 0)
-        signal = np.where(powers > 0, powers * direct / demands, 0) * (1 + error)
-        heard, worth = np.vecdot(cross.mT, powers[:, None]), np.vecdot(powers, problem.noise)
-        return signal, heard * (1 - error), worth * (1 - error)
 
 
 class Targets(_Powers):
@@ -130,7 +152,7 @@ class Targets(_Powers):
         return [{"powers": powers}]
 
     def _least_powers(self, problem: SinrPowers, near: Array) -> Array:
-        """Only a proposal. The links that now need no more than their floor are held to it."""
+        """Only a choice. The links that now need no more than their floor are held to it."""
         (direct, cross), targets, floors = couplings(problem), problem._demands(), problem.min_power
         need = targets * (problem.noise + np.vecdot(cross, near[:, None]))
         held = (floors > 0) & (need <= direct * floors)
@@ -141,47 +163,51 @@ class Targets(_Powers):
         return np.maximum(near * scales, floors)
 
     def _feasible(self, problem: SinrPowers, powers: Array) -> Array:
+        """Whether the powers surely meet every constraint, with no tolerance."""
         met = reception(problem, {"powers": powers}).over(problem._demands()).low >= 1
         fits = [powers >= problem.min_power]
         if problem.max_power is not None:
             fits.append(powers <= problem.max_power)
         if problem.limit_bounds is not None:
-            fits.append(_loads(problem, powers)["limits"] * (1 + rounding(problem)) <= 1)
+            fits.append(rounded_up(_loads(problem, powers)["limits"], rounding(problem)) <= 1)
         return np.asarray(np.hstack([met, *fits]).all(axis=1))
 
     def objective(self, problem: TargetSinr, point: Arrays) -> Enclosure:
-        value = add(point["powers"])
-        return Enclosure(value * (1 - rounding(problem)), value, value * (1 + rounding(problem)))
+        return enclosed(add(point["powers"]), rounding(problem))
 
     def bound(self, problem: TargetSinr, dual: Arrays) -> Array:
-        """The uplink is feasible if `signal <= price + heard`, and is scaled until it just is.
-
-        What is left of a link's price is then the multiplier of its `min_power`.
-        """
-        (signal, heard, worth), objective = self.uplink(problem, dual), moderate(dual["objective"])
+        """At most the least power, by steps 1 to 4; infinite if they show the targets
+        unattainable."""
+        uplink, objective = _uplink(problem, dual), safe_multiplier(dual["objective"])
         price, cost = _prices(problem, dual)
-        price = (price + objective[:, None]) * (1 - 4 * EPS)
-        need = signal - heard
-        scale = np.minimum(np.where(need > 0, price / need, HUGE).min(axis=1), HUGE)
+        price = rounded_down(price + objective[:, None], 4 * EPS)  # q = nu + A' mu
+
+        # Step 2 needs each factor of x_l to be at most q_l, so the uplink is scaled until it just
+        # is.
+        factors = uplink.signal - uplink.interference
+        scale = np.minimum(np.where(factors > 0, price / factors, HUGE).min(axis=1), HUGE)
         scale = np.where(scale > 1e-300, scale, 0)
-        worth = np.maximum(worth * scale * (1 - 4 * EPS) - UNDERFLOW, 0)
-        if problem.min_power.any():
-            left = price - scale[:, None] * need * (1 + 4 * EPS * np.sign(need))
+        left_side = np.maximum(rounded_down(uplink.weighted_noise * scale, 4 * EPS) - UNDERFLOW, 0)
+
+        if (
+            problem.min_power.any()
+        ):  # what is to spare of each price is the multiplier r of the floor
+            spare = price - scale[:, None] * factors * (1 + 4 * EPS * np.sign(factors))
             # A silent uplink leaves the floors all of the price, which may prove more.
-            worth = np.maximum(worth + _floors_worth(problem, left), _floors_worth(problem, price))
-        return least_power(worth, cost, objective)
+            left_side = np.maximum(left_side + _floors(problem, spare), _floors(problem, price))
+        return least_power(left_side, cost, objective)
 
 
-def _floors_worth(problem: TargetSinr, multipliers: Array) -> Array:
-    """At most the sum of each `min_power` times its multiplier."""
+def _floors(problem: TargetSinr, multipliers: Array) -> Array:
+    """At most `r . m`: the sum of each `min_power` times its multiplier, if that is positive."""
     terms = np.minimum(problem.min_power * np.clip(multipliers, 0, HUGE), HUGE)
-    return np.maximum(terms.sum(axis=1) * (1 - rounding(problem)) - UNDERFLOW, 0)
+    return np.maximum(rounded_down(terms.sum(axis=1), rounding(problem)) - UNDERFLOW, 0)
 
 
-def silenced(problem: FairPowers) -> Array:
+def has_unreachable_link(problem: FairPowers) -> Array:
     """Where a link that counts can have no signal, so that the optimum is 0."""
-    mute = (couplings(problem)[0] == 0) | (reach(problem) == 0)
-    return (mute & (problem.weights > 0)).any(axis=1)
+    unreachable = (couplings(problem)[0] == 0) | (reach(problem) == 0)
+    return (unreachable & (problem.weights > 0)).any(axis=1)
 
 
 class LeastSinr(_Powers):
@@ -191,13 +217,19 @@ class LeastSinr(_Powers):
         return reception(problem, point).least(problem.weights)
 
     def bound(self, problem: FairPowers, dual: Arrays) -> Array:
-        """The largest weighted SINR in an uplink whose worth equals the cost of the budgets."""
-        (signal, heard, worth), (price, cost) = self.uplink(problem, dual), _prices(problem, dual)
-        scale = np.minimum(worth / cost, HUGE)[:, None]
+        """At least the optimum, by step 5: `max_l u_l / w_l`, where `lambda . sigma = mu . b`.
+
+        To make those two equal it scales `mu`, which gives the same SINRs as scaling `lambda`.
+        """
+        uplink, (price, cost) = _uplink(problem, dual), _prices(problem, dual)
+        scale = np.minimum(uplink.weighted_noise / cost, HUGE)[:, None]
         noise = np.minimum(scale * price, HUGE) * (scale > 1e-300)
-        heard = (heard + np.where(noise > 1e-300, noise, 0)) * (1 - 4 * EPS)
-        upper = np.where(signal > 0, signal / heard, 0).max(axis=1) + UNDERFLOW
-        return np.where(silenced(problem), 0, np.where(worth > 0, upper, np.inf))
+        interference = rounded_down(
+            uplink.interference + np.where(noise > 1e-300, noise, 0), 4 * EPS
+        )
+        upper = np.where(uplink.signal > 0, uplink.signal / interference, 0).max(axis=1) + UNDERFLOW
+        upper = np.where(uplink.weighted_noise > 0, upper, np.inf)
+        return np.where(has_unreachable_link(problem), 0, upper)
 
 
 class MeanSinr(_Powers):
@@ -205,35 +237,43 @@ class MeanSinr(_Powers):
 
     def objective(self, problem: FairPowers, point: Arrays) -> Enclosure:
         shares = problem.weights / problem.weights.sum(axis=1, keepdims=True)
-        terms = np.where(shares > 0, shares * np.log(reception(problem, point).over()), 0)
-        low, value, high = terms.sum(axis=2)
-        error = rounding(problem) * (1 + np.abs(np.nan_to_num(terms[2], neginf=0)).sum(axis=1))
+        terms = Enclosure(
+            *np.where(shares > 0, shares * np.log(reception(problem, point).over()), 0)
+        )
+        low, value, high = np.sum(terms, axis=2)
+        error = rounding(problem) * (1 + np.abs(np.nan_to_num(terms.high, neginf=0)).sum(axis=1))
         return Enclosure(
             np.maximum(np.exp(low - error) - UNDERFLOW, 0), np.exp(value), np.exp(high + error)
         )
 
     def bound(self, problem: FairPowers, dual: Arrays) -> Array:
-        """The tangent plane at `powers`, plus the Lagrangian terms of the budgets.
-
-        Where the plane falls with a power, it has no maximum. So it is mixed with the plane that
-        ignores all interference, by the least fraction that leaves no negative slope.
-        """
+        """At least the largest geometric mean, by the four steps for `ProductSinr`."""
         (direct, cross), error, counts = couplings(problem), rounding(problem), problem.weights > 0
-        shares = problem.weights / problem.weights.sum(axis=1, keepdims=True)
-        powers = moderate(dual["powers"]) * counts
-        heard = problem.noise + np.vecdot(cross, powers[:, None])
-        harm = (shares[:, None] @ (cross * powers[:, None] / heard[:, :, None]))[:, 0]
-        kept = np.where(harm > 0, shares / (harm * (1 + 4 * error)), 1).min(axis=1, initial=1)
-        slope = shares - kept[:, None] * harm
+        shares = problem.weights / problem.weights.sum(axis=1, keepdims=True)  # alpha
+
+        # Step 2: the slopes h of the tangent plane at the dual's powers.
+        powers = safe_multiplier(dual["powers"]) * counts
+        interference = problem.noise + np.vecdot(cross, powers[:, None])
+        harm = (shares[:, None] @ (cross * powers[:, None] / interference[:, :, None]))[:, 0]
+
+        # Step 3: the largest weight theta on that tangent which leaves no slope negative.
+        theta = np.where(harm > 0, shares / rounded_up(harm, 4 * error), 1).min(axis=1, initial=1)
+        theta = theta[:, None]
+        slope = shares - theta * harm
+
+        # Step 4: each link's term, at the power that maximises it.
         price, cost = _prices(problem, dual)
         best = np.fmin(slope / price, reach(problem))
-        free = shares * (np.log(direct * best) - np.log(problem.noise))
-        relief = shares * np.log(heard / problem.noise)
-        moved = np.where(harm > 0, harm * (np.log(best) - np.log(powers)), 0)
-        terms = [free, -kept[:, None] * relief, -kept[:, None] * moved, -price * best]
-        # `best` is rounded, and where `slope` has cancelled, so is the maximum's place.
+        log_snr = shares * (np.log(direct * best) - np.log(problem.noise))
+        tangent_value = shares * np.log(interference / problem.noise)
+        tangent_rise = np.where(harm > 0, harm * (np.log(best) - np.log(powers)), 0)
+        terms = [log_snr, -theta * tangent_value, -theta * tangent_rise, -price * best]
+
+        # Rounding: of the terms, of `best`, and, where `slope` has cancelled, of the maximum's
+        # place.
         sizes = [*np.abs(terms), shares * (2 + np.abs(np.log(best)) + np.abs(np.log(direct)))]
-        total = np.where(counts, np.sum(terms, axis=0) + 2 * error * np.sum(sizes, axis=0), 0)
-        upper = np.exp(total.sum(axis=1) + cost) * (1 + error) + UNDERFLOW
-        sound = ((direct * best > 1e-300) | ~counts).all(axis=1)
-        return np.where(silenced(problem), 0, np.where(sound, upper, np.inf))
+        allowance = 2 * error * np.sum(sizes, axis=0)
+        total = np.where(counts, np.sum(terms, axis=0) + allowance, 0)
+        upper = rounded_up(np.exp(total.sum(axis=1) + cost), error) + UNDERFLOW
+        in_range = ((direct * best > 1e-300) | ~counts).all(axis=1)
+        return np.where(has_unreachable_link(problem), 0, np.where(in_range, upper, np.inf))

@@ -15,19 +15,31 @@ from baselines.problems.partition import BoxTree, Partition
 from certify.bounds.partitions import join, whole_numbers
 from certify.bounds.power_control.boxes import Arithmetic, Links
 from certify.bounds.power_control.replay import few_nodes, replay, well_formed
-from certify.bounds.rounding import UNDERFLOW, Enclosure, admissible, slack, total
+from certify.bounds.rounding import (
+    UNDERFLOW,
+    Enclosure,
+    admissible,
+    enclosed,
+    relative_error,
+    rounded_up,
+    total,
+)
 
 Lift = Callable[[Array], Array]
 """Turns the problem's doubles into the numbers to compute with."""
 
 
-def margin(problem: LinkRates) -> float:
+def rounding(problem: LinkRates) -> float:
     """The relative error of a sum over the links and tones."""
-    return slack(problem.gains.shape[-1], problem.tones or 1)
+    return relative_error(problem.gains.shape[-1], problem.tones or 1)
 
 
 def budget_loads(problem: LinkRates, powers: Array) -> Arrays:
-    """The fraction of each budget that is used. A zero budget that is used is infinitely loaded."""
+    """The fraction of each budget that the powers use, by the budget's name: (instances, links) or
+    (instances, limits).
+
+    A zero budget that is used is infinitely loaded.
+    """
     spent = powers.sum(axis=1)
     loads = {"max_power": np.where(spent > 0, spent / problem.max_power, 0)}
     if (matrix := problem.limit_matrix) is not None and problem.limit_bounds is not None:
@@ -55,7 +67,7 @@ def screen(problem: LinkRates, candidate: Arrays) -> tuple[Arrays, Arrays]:
     """The point behind finite powers, and its violations."""
     powers = np.maximum(candidate["powers"], 0)
     violations = {
-        name: load - 1 - margin(problem) for name, load in budget_loads(problem, powers).items()
+        name: load - 1 - rounding(problem) for name, load in budget_loads(problem, powers).items()
     }
     negative = (powers - candidate["powers"]).sum(axis=1) / power_scale(problem)
     return {"powers": powers}, violations | {"nonnegative": negative}
@@ -67,28 +79,28 @@ def repair(problem: LinkRates, point: Arrays) -> list[Arrays]:
     if problem.tones is None:
         powers = np.minimum(powers, problem.max_power[:, None])
     else:
-        load = budget_loads(problem, powers)["max_power"] * (1 + margin(problem))
+        load = rounded_up(budget_loads(problem, powers)["max_power"], rounding(problem))
         powers = powers / np.maximum(load, 1)[:, None]
     if problem.limit_bounds is not None:
-        load = budget_loads(problem, powers)["limits"].max(axis=1) * (1 + margin(problem))
+        load = rounded_up(budget_loads(problem, powers)["limits"].max(axis=1), rounding(problem))
         powers = powers / np.maximum(load, 1)[:, None, None]
     return [{"powers": powers}]
 
 
 def rates(problem: LinkRates, point: Arrays) -> Enclosure:
-    """Each link's rate on each tone."""
+    """Enclose each link's rate on each tone, in the shape of the powers."""
     gains, powers = problem._toned(problem.gains), point["powers"]
     cross = problem._toned(problem._cross_gains())
-    heard = problem._toned(problem.noise) + np.vecdot(cross, powers[:, :, None])
+    interference = problem._toned(problem.noise) + np.vecdot(cross, powers[:, :, None])
     if problem.intercarrier is not None:
-        heard = heard + np.einsum("btslj,bsj->btl", problem.intercarrier, powers)
-    value = np.log1p(np.diagonal(gains, 0, 2, 3) * powers / problem.snr_gap[:, None] / heard)
-    error = slack(gains.shape[3] * (1 if problem.intercarrier is None else gains.shape[1]))
-    return Enclosure(value * (1 - error), value, value * (1 + error))
+        interference = interference + np.einsum("btslj,bsj->btl", problem.intercarrier, powers)
+    value = np.log1p(np.diagonal(gains, 0, 2, 3) * powers / problem.snr_gap[:, None] / interference)
+    error = relative_error(gains.shape[3] * (1 if problem.intercarrier is None else gains.shape[1]))
+    return enclosed(value, error)
 
 
 def objective(problem: LinkRates, point: Arrays) -> Enclosure:
-    """The weighted sum rate in nats."""
+    """Enclose the weighted sum rate in nats."""
     return total(rates(problem, point), problem.weights[:, None])
 
 
@@ -110,30 +122,34 @@ def bound(problem: LinkRates, dual: Arrays) -> Array:
 
 
 def partition_bound(problem: LinkRates, objective: Objective, trees: Array) -> Array:
-    """The largest bound on any leaf, or infinity if the partition does not hold up."""
+    """At least each instance's largest `objective`, from `trees`, which has one partition for each.
+
+    It is infinite where a partition does not fit. Small trees are replayed together, which only
+    saves time.
+    """
     upper, alone = np.full(len(trees), np.inf), np.ones(len(trees), bool)
     if joined := join(trees, few_nodes((problem.tones or 1) * problem.gains.shape[-1])):
         instances, forest, roots = joined
         links = _whole(problem, objective, instances, np.asarray)
         if well_formed(forest, roots, len(links.signal), len(links.rows)):
             bounds = replay(Arithmetic(links), forest, roots)
-            upper[instances] = _sum_up(problem, bounds[None]) + _underflow(links)
+            upper[instances] = _sum_up(problem, bounds[None]) + _underflow_allowance(links)
             alone[instances] = False
     for i in np.flatnonzero(alone).tolist():
         if (parts := subproblems(problem, objective, i, trees[i], np.asarray)) is not None:
             bounds = replay(Arithmetic(parts), trees[i], np.arange(parts.signal.shape[1]))
             terms = np.append(bounds, admissible(trees[i].prices))
-            upper[i] = _sum_up(problem, terms) + _underflow(parts).sum()
+            upper[i] = _sum_up(problem, terms) + _underflow_allowance(parts).sum()
     return upper
 
 
 def _sum_up(problem: LinkRates, terms: Array) -> Array:
     """At least the sum over the first axis."""
-    rounded_up = terms.sum(axis=0) + margin(problem) * np.abs(terms).sum(axis=0)
-    return np.where(np.isfinite(terms).all(axis=0), rounded_up, np.inf)
+    error = rounding(problem) * np.abs(terms).sum(axis=0)
+    return np.where(np.isfinite(terms).all(axis=0), terms.sum(axis=0) + error, np.inf)
 
 
-def _underflow(links: Links) -> Array:
+def _underflow_allowance(links: Links) -> Array:
     """The most that underflow can take from a box's bound, or lose where its ancestors fix a power.
 
     A term that underflows is afterwards multiplied by one gain and one weight at most.
@@ -148,7 +164,9 @@ def subproblems(
 ) -> Links | None:
     """What each root of instance `i`'s partition bounds; None if the partition does not fit.
 
-    The optimum is at most the sum of those bounds and of the partition's multipliers, `prices`.
+    A partition has one root for the whole network, or one for each tone, or one for each group of
+    links. The optimum is at most the sum of the roots' bounds, plus `mu . 1` if the tones were
+    separated by multipliers `mu`. A partition stores those as `prices`.
     """
     if not isinstance(tree, BoxTree | Partition):
         return None
@@ -218,7 +236,11 @@ def _stacked(*arrays: Array) -> Links:
 def _priced_tones(
     problem: LinkRates, objective: Objective, i: int, tree: BoxTree | Partition, lift: Lift
 ) -> Links | None:
-    """Lagrange: with multipliers on the budgets, each tone stands alone."""
+    """One network for each tone, as under "Tones" in docs/interference.md.
+
+    With multipliers `mu` on the budgets and limits, each power gets the price `A' mu`, and no
+    constraint couples the tones any more.
+    """
     signal, cross, rows = (array[0] for array in _normalised(problem, np.array([i]), lift))
     tones, links = signal.shape
     sound = np.shape(tree.prices) == (len(rows),) and problem.intercarrier is None

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.partition import STEPS, BoxTree, Partition
-from certify.bounds.partitions import walk, well_linked, whole_numbers
+from certify.bounds.partitions import Bounded, walk, well_linked, whole_numbers
 from certify.bounds.power_control.boxes import Arithmetic
 
 
@@ -43,9 +43,10 @@ def few_nodes(size: int) -> int:
 
 
 def replay(arithmetic: Arithmetic, tree: BoxTree | Partition, roots: Array) -> Array:
-    """An upper bound on each network, from its root in a well-formed partition.
+    """An upper bound on each network's optimum, from its root in a well-formed partition.
 
-    It is infinite if the tree fixes a power at an end of its range without justification.
+    `roots` has one node for each network of `arithmetic`. A bound is infinite if the tree fixes a
+    power at an end of its range without justification.
     """
     if len(roots) > 1 and len(tree.child) > len(roots) * few_nodes(len(arithmetic.live)):
         each = np.arange(len(roots))[:, None]
@@ -61,24 +62,26 @@ def replay(arithmetic: Arithmetic, tree: BoxTree | Partition, roots: Array) -> A
 
 def _pin_and_bound(
     networks: Arithmetic, tree: Partition, nodes: Array, owners: Array, boxes: Array
-) -> tuple[Array, Array, Array]:
+) -> Bounded:
+    """A visit in format 1: fix the powers that the node names, and bound it if it is a leaf."""
     arithmetic = networks.at(owners)
-    low, high = boxes = np.array([boxes[0], arithmetic.within_rows(boxes)])
+    low, high = boxes = _feasible_part(arithmetic, boxes)
     down, up = np.unpackbits(tree.pins[nodes], axis=2, count=len(low)).view(bool).transpose(1, 2, 0)
     bound = np.full(len(nodes), np.inf)
     if not arithmetic.pins_hold(boxes, down, up):
-        return boxes, bound, bound
+        return Bounded(boxes, bound, bound)
     boxes = np.array([np.where(up & ~down, high, low), np.where(down, low, high)])
     if (leaf := tree.child[nodes] < 0).any():
         number = -1 - tree.child[nodes[leaf]]
         tangent, multipliers = tree.tangent[number].T / STEPS, tree.multipliers[number].T
         bound[leaf] = networks.at(owners[leaf]).plane(boxes[..., leaf], tangent, multipliers).bound
-    return boxes, bound, np.full(len(nodes), -np.inf)
+    return Bounded(boxes, bound, np.full(len(nodes), -np.inf))
 
 
 def _narrow_and_bound(
     networks: Arithmetic, tree: BoxTree, nodes: Array, owners: Array, boxes: Array
-) -> tuple[Array, Array, Array]:
+) -> Bounded:
+    """A visit in format 2: narrow each box as often as its node says, then bound and trim it."""
     rounds, possible, boxes = tree.rounds[nodes], np.ones(len(nodes), bool), boxes.copy()
     only_split = (rounds == 0) & (tree.child[nodes] >= 0)
     for done in range(rounds.max()):
@@ -98,27 +101,37 @@ def _narrow_and_bound(
             tree.multipliers[nodes].T,
             tree.trim[nodes],
         )
-    return boxes, bound, left_out
+    return Bounded(boxes, bound, left_out)
+
+
+def _feasible_part(arithmetic: Arithmetic, boxes: Array) -> Array:
+    """The boxes, with their upper corners lowered to what the limits allow."""
+    low, _ = boxes
+    return np.array([low, arithmetic.within_rows(boxes)])
 
 
 def narrow(arithmetic: Arithmetic, boxes: Array) -> tuple[Array, Array]:
     """The part of each box that can hold an optimum, and whether there is any.
 
-    A power can always fall, so at an optimum it is zero or at most its response. It is also at its
-    cap or at least its response, unless an active constraint keeps it from rising. And where all
-    powers gain by rising together, one is at its cap or a constraint is active.
+    These are steps 1 and 2 of "Shrinking a box" in docs/interference.md.
     """
     limited = len(arithmetic.links.rows) > 0
     if limited:
-        boxes = np.array([boxes[0], arithmetic.within_rows(boxes)])
-    low, high = narrowed = np.minimum(np.maximum(arithmetic.responses(boxes), 0), 1)
+        boxes = _feasible_part(arithmetic, boxes)
+    old_low, old_high = boxes
+
+    # Step 1: at an optimum, each power is its level, clipped to [0, 1]. A power can always fall,
+    # but a limit that binds may keep it from rising to its level.
+    low, high = narrowed = np.minimum(np.maximum(arithmetic.levels(boxes), 0), 1)
     scalable = arithmetic.scalable
     if limited:
-        held = arithmetic.may_bind(boxes[1])
+        held = arithmetic.may_bind(old_high)
         low[held], scalable = 0, scalable & ~held.any(axis=0)
-    np.fmax(low, boxes[0], out=low)
-    np.fmin(high, boxes[1], out=high)
-    capped = high == 1
-    count = np.where(scalable, capped.sum(axis=0), 2)
-    low[capped & (count == 1)] = 1
-    return narrowed, (low <= high).all(axis=0) & (count > 0)
+    np.fmax(low, old_low, out=low)
+    np.fmin(high, old_high, out=high)
+
+    # Step 2: where all powers gain by rising together, and no limit stops them, one of them is 1.
+    can_be_full = high == 1
+    candidates = can_be_full.sum(axis=0)
+    low[can_be_full & scalable & (candidates == 1)] = 1
+    return narrowed, (low <= high).all(axis=0) & (~scalable | (candidates > 0))

@@ -13,9 +13,10 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.problems.interference import Interference
 from certify.bounds.power_control import interference
+from certify.bounds.rounding import rounded_down, rounded_up
 
 # A signal that underflows is off by 5e-324, and is then divided by a noise of 1e-60 or more.
-_LOST = 1e-260
+_UNDERFLOW_ALLOWANCE = 1e-260
 
 
 def on_rays(problem: Interference, pair: tuple[int, int], shares: Array) -> tuple[Array, Array]:
@@ -24,7 +25,7 @@ def on_rays(problem: Interference, pair: tuple[int, int], shares: Array) -> tupl
     `problem` is flat, with one instance and no tones. A row of `shares` gives the two powers as
     shares of what each link could send alone, and the larger one is 1.
     """
-    links, margin = list(pair), 2 * interference.margin(problem)
+    links, rounding = list(pair), 2 * interference.rounding(problem)
 
     def loads(powers: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -34,11 +35,11 @@ def on_rays(problem: Interference, pair: tuple[int, int], shares: Array) -> tupl
     alone = np.diag(interference.caps(problem)[0])[links, None]
     powers = np.tensordot(shares, alone / loads(alone), 1)
     edge = powers / loads(powers)
-    inside, outside = edge * (1 - margin), edge * (1 + margin)
+    inside, outside = rounded_down(edge, rounding), rounded_up(edge, rounding)
     low = interference.rates(problem, {"powers": inside}).low[:, 0, links]
     high = interference.rates(problem, {"powers": outside}).high[:, 0, links]
-    heard = (outside[:, 0, links] > 0) & (np.diagonal(problem.gains[0])[links] > 0)
-    return np.maximum(low - _LOST, 0), high + _LOST * heard
+    has_signal = (outside[:, 0, links] > 0) & (np.diagonal(problem.gains[0])[links] > 0)
+    return np.maximum(low - _UNDERFLOW_ALLOWANCE, 0), high + _UNDERFLOW_ALLOWANCE * has_signal
 
 
 def corners(high: Array) -> Array:

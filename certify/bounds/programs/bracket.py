@@ -15,7 +15,7 @@ from certify.bounds.programs import violation
 from certify.bounds.programs.dual import least_cost
 from certify.bounds.programs.equations import affine
 from certify.bounds.programs.primal import equations, feasible_near, onto, slacks
-from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations
+from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations, rounded_down, rounded_up
 
 
 def screen(program: ConeProgram, candidate: Arrays) -> tuple[Arrays, Violations]:
@@ -86,5 +86,5 @@ def in_model_units(program: ConeProgram, cost: Enclosure) -> Enclosure:
     low, value, high = -np.array(cost)[::-1] if program.maximise else cost
     if not program.geometric:
         return Enclosure(low, value, high)
-    low = np.maximum(np.exp(np.minimum(low, 700)) * (1 - 4 * EPS) - UNDERFLOW, 0)
-    return Enclosure(low, np.exp(value), np.exp(high) * (1 + 4 * EPS) + UNDERFLOW)
+    low = np.maximum(rounded_down(np.exp(np.minimum(low, 700)), 4 * EPS) - UNDERFLOW, 0)
+    return Enclosure(low, np.exp(value), rounded_up(np.exp(high), 4 * EPS) + UNDERFLOW)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from baselines.problems.base import Array
 from baselines.problems.programs import ConeProgram, Cones
-from certify.bounds.rounding import EPS, slack
+from certify.bounds.rounding import EPS, relative_error
 
 RADIUS = 0.25
 """Multipliers `y + W u` stay in a dual cone while that cone's part of `u` is at most this long."""
@@ -33,8 +33,17 @@ def _in_range(sizes: Array) -> Array:
     return np.where((sizes > _SMALLEST) & (sizes < _LARGEST), sizes, np.nan)
 
 
-def power_margin(cones: Cones, point: Array, error: Array, *, dual: bool) -> tuple[Array, Array]:
-    """`G = u^a v^(1 - a)`, and at most `1 - (norm(z) / G)^2` on the whole box `point +- error`.
+class PowerMargin(NamedTuple):
+    """How far a point is inside a power cone."""
+
+    mean: Array
+    """`G = u^a v^(1 - a)`."""
+    margin: Array
+    """At most `1 - (norm(z) / G)^2`."""
+
+
+def power_margin(cones: Cones, point: Array, error: Array, *, dual: bool) -> PowerMargin:
+    """The margin that holds on the whole box `point +- error`.
 
     The dual cone is the same with `u / a` and `v / (1 - a)` in place of `u` and `v`.
     """
@@ -42,8 +51,8 @@ def power_margin(cones: Cones, point: Array, error: Array, *, dual: bool) -> tup
     mean = (u / a) ** a * (v / (1 - a)) ** (1 - a) if dual else u**a * v ** (1 - a)
     ratios = (np.abs(point[:, 2:]) + error[:, 2:]) / mean[:, None]
     # Rounding `1 - a` changes the power of `v` by that much times its logarithm.
-    rounding = slack(point.shape[1], 8) + 2 * EPS * np.abs(np.log(v)) * (a != 0.5)
-    return mean, 1 - np.vecdot(ratios, ratios) - rounding
+    rounding = relative_error(point.shape[1], 8) + 2 * EPS * np.abs(np.log(v)) * (a != 0.5)
+    return PowerMargin(mean, 1 - np.vecdot(ratios, ratios) - rounding)
 
 
 def exponential_margin(point: Array, error: Array) -> Array:
@@ -51,7 +60,7 @@ def exponential_margin(point: Array, error: Array) -> Array:
     x, z = point[:, 0] + error[:, 0], _in_range(point[:, 2] - error[:, 2])
     y = _in_range(point[:, 1] + [[-1], [1]] * error[:, 1])
     terms = y * np.log(z / y)
-    rounding = slack() * (np.abs(x) + np.abs(terms) + y)
+    rounding = relative_error() * (np.abs(x) + np.abs(terms) + y)
     return (terms - x - rounding).min(axis=0)
 
 
@@ -67,7 +76,7 @@ def semidefinite_factor(matrix: Array, error: Array) -> Array:
     scale = root[:, :, None] * root[:, None]
     usable = (np.abs(matrix) <= 2 * scale).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix / scale, 0))
-    rounding = slack(order) * values[:, -1] + 8 * order * EPS
+    rounding = relative_error(order) * values[:, -1] + 8 * order * EPS
     values = values - (rounding + np.linalg.norm(error / scale, axis=(1, 2)))[:, None]
     return root[:, :, None] * vectors * np.sqrt(_in_range(values))[:, None]
 
@@ -77,7 +86,7 @@ def inside(cones: Cones, point: Array, error: Array) -> Array:
     if cones.kind == "nonnegative":
         return point[:, 0] > error[:, 0]
     if cones.kind == "power":
-        return power_margin(cones, point, error, dual=False)[1] > 0
+        return power_margin(cones, point, error, dual=False).margin > 0
     if cones.kind == "exponential":
         return exponential_margin(point, error) > 0
     if cones.kind == "semidefinite":

@@ -36,7 +36,11 @@ def dual_system(program: ConeProgram, y: Array, cost: Array) -> DualSystem:
 
 
 def least_cost(program: ConeProgram, y: Array, cost: Array) -> float:
-    """At most `cost @ x` at every feasible point; minus infinity if `y` shows nothing."""
+    """At most `cost @ x` at every feasible point; minus infinity if `y` shows nothing.
+
+    `y` has an entry for each row. These are the four steps of "The lower bound" in docs/cone-
+    programs.md: `dual_system` gives `W` and the equations, and `correction` bounds `u`.
+    """
     if not (np.abs(y) < 1e140).all():
         return -np.inf
     matrix, constant, basis = dual_system(program, y, cost)

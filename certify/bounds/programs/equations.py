@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from baselines.problems.base import Array
-from certify.bounds.rounding import EPS, FAINT, UNDERFLOW
+from certify.bounds.rounding import EPS, FAINT, UNDERFLOW, rounded_up
 
 _BLOCK = 2**21
 """The entries of a right inverse that are held at a time."""
@@ -136,21 +136,24 @@ def correction(matrix: Any, basis: Any, residual: Array, cost: Array) -> Correct
         return Correction(np.zeros(basis.shape[1]), 0.0)
     inverse = RightInverse(matrix @ basis)
     residual = np.maximum(residual / inverse.lengths, FAINT)
-    weights = np.stack([residual, np.ones(len(residual))], axis=1)
+    # `rho = (I + E)^-1 r` is at most `residual` plus a constant. Both parts are carried through `X`
+    # side by side, since the constant is only known once all of `E` has been seen.
+    parts = np.stack([residual, np.ones(len(residual))], axis=1)
     slope = basis.T @ cost
     defects, sizes, costs = np.zeros(len(residual)), np.zeros((basis.shape[1], 2)), np.zeros(2)
     for chosen, identity, solutions in inverse.blocks():
         defects += np.abs(inverse.scaled @ solutions - identity).sum(axis=1)
-        sizes += np.abs(solutions) @ weights[chosen]
-        costs += np.abs(slope @ solutions) @ weights[chosen]
+        sizes += np.abs(solutions) @ parts[chosen]
+        costs += np.abs(slope @ solutions) @ parts[chosen]
 
     # Forming `M`, scaling it and multiplying by `X` each round by a share of their terms' sizes.
     rounding = (2 * basis.shape[1] + len(residual) + 8) * EPS
     terms = abs(basis) @ sizes
+    _, terms_of_constant = terms.T
     per_row = sum_rounding(matrix) + sum_rounding(matrix @ basis) + UNDERFLOW / inverse.lengths
-    delta = (defects + per_row * (abs(matrix) @ terms[:, 1]) / inverse.lengths).max()
+    delta = (defects + per_row * (abs(matrix) @ terms_of_constant) / inverse.lengths).max()
     costs += rounding * (np.abs(cost) @ terms)
     if not (delta < 0.5 and inverse.lengths.min() > 1e-280):
         return None
-    mix = np.array([1, 2 * delta * residual.max()]) * (1 + rounding)
-    return Correction(sizes @ mix, float(costs @ mix))
+    amounts = rounded_up(np.array([1, 2 * delta * residual.max()]), rounding)
+    return Correction(sizes @ amounts, float(costs @ amounts))

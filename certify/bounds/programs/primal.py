@@ -16,7 +16,7 @@ from certify.bounds.programs.equations import (
     natural_steps,
 )
 from certify.bounds.programs.redundancy import needed
-from certify.bounds.rounding import EPS, UNDERFLOW
+from certify.bounds.rounding import EPS, UNDERFLOW, rounded_up
 
 _ROUNDS = 4
 
@@ -78,7 +78,7 @@ def feasible_near(program: ConeProgram, x: Array) -> Feasible | None:
         move = correction(program.A[rows], sparse.diags_array(steps), slack.size[rows], program.c)
         if move is None:
             return None
-        spread = steps * move.sizes * (1 + 2 * EPS) + UNDERFLOW * (move.sizes > 0)
+        spread = rounded_up(steps * move.sizes, 2 * EPS) + UNDERFLOW * (move.sizes > 0)
         error = slack.error + affine(abs(program.A), spread, 0 * program.b).size
         if not (open_rows := ~tight & ~rows_inside(program, slack.value, error)).any():
             return Feasible(x, spread, tight)

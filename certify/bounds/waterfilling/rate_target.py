@@ -8,7 +8,15 @@ import numpy as np
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.subchannels import RateTarget
-from certify.bounds.rounding import EPS, SUMMATION, Enclosure, add, admissible
+from certify.bounds.rounding import (
+    EPS,
+    SUMMATION,
+    Enclosure,
+    add,
+    admissible,
+    rounded_down,
+    rounded_up,
+)
 from certify.bounds.waterfilling.subchannels import around, best_powers, excess, negativity
 
 _MOST_POWER = 1e140
@@ -47,7 +55,7 @@ def repair(problem: RateTarget, point: Arrays) -> list[Arrays]:
     towards their caps. Either counts only where it is shown to meet the target."""
     powers, caps = np.clip(point["powers"], 0, problem.max_power), _caps(problem, _MOST_POWER)
     reached = _rate(problem, powers).low
-    miss = np.where(reached < problem.rate, problem.rate * (1 + SUMMATION) - reached, 0)
+    miss = np.where(reached < problem.rate, rounded_up(problem.rate, SUMMATION) - reached, 0)
     if not miss.any():
         return [{"powers": powers}]
 
@@ -70,12 +78,16 @@ def objective(problem: RateTarget, point: Arrays) -> Enclosure:
 
 
 def bound(problem: RateTarget, dual: Arrays) -> Array:
+    """At most the least power: `sum x + nu (R - sum r)`, at the powers that minimise it.
+
+    It is infinite where even the caps surely fall short of the rate.
+    """
     gains, level = problem.gains / problem.noise, water_level(dual["rate"])
     caps = _caps(problem, np.inf)
     # No subchannel needs to carry more than the whole rate. That keeps the bound sharp at an SNR
     # below rounding.
-    most = np.fmin(caps, np.expm1(problem.rate)[:, None] / gains * (1 + 8 * EPS))
+    most = np.fmin(caps, rounded_up(np.expm1(problem.rate)[:, None] / gains, 8 * EPS))
     powers = best_powers(gains, level[:, None], 0, most)
-    miss = problem.rate * (1 - 2 * EPS) - _rate(problem, powers).high
+    miss = rounded_down(problem.rate, 2 * EPS) - _rate(problem, powers).high
     lower = np.fmax(around(add(powers)).low + level * miss, 0)  # no power is negative
     return np.where((level > 0) & (_rate(problem, caps).high < problem.rate), np.inf, lower)

@@ -1,21 +1,31 @@
 """The brackets of the water-filling problems that have one budget and separate terms.
 
-A point is `{"powers": x}`. A dual holds the multiplier of `power`. Each bound is the Lagrange dual
-function, which for these convex problems is a bound at any multiplier.
+A point is `{"powers": x}`, shaped like the gains. A dual holds the multiplier `t` of `power`. Each
+bound is the Lagrange dual function, which is a bound at any multiplier. docs/water-filling.md
+derives them, under "The duals and the bounds".
 """
 
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import special
 
 from baselines.problems.base import Array, Arrays
 from baselines.problems.subchannels import Ber, Budgeted, ParallelChannels
-from certify.bounds.rounding import EPS, SUMMATION, Enclosure, add, admissible
+from certify.bounds.rounding import (
+    EPS,
+    SUMMATION,
+    Enclosure,
+    add,
+    admissible,
+    enclosed,
+    rounded_down,
+    rounded_up,
+)
 
 ROUNDING = 2 * SUMMATION
 """The relative error of a sum of terms that each took a few operations."""
-_TINY = 1e-300
+_UNDERFLOW_ALLOWANCE = 1e-300
 """Added to a rate of errors, whose terms may have underflowed."""
 
 
@@ -26,7 +36,7 @@ def flat_sum(terms: Array) -> Array:
 
 def around(value: Array) -> Enclosure:
     """The enclosure of a sum of non-negative terms."""
-    return Enclosure(value * (1 - ROUNDING), value, value * (1 + ROUNDING))
+    return enclosed(value, ROUNDING)
 
 
 def negativity(powers: Array, scale: Array) -> Array:
@@ -34,17 +44,17 @@ def negativity(powers: Array, scale: Array) -> Array:
     return flat_sum(np.maximum(-powers, 0)) / np.maximum(scale, 1e-300)
 
 
-def capacity_dual(gains: Array, price: Array, power: Array | float) -> Array:
-    """`price * power + max_x sum(log(1 + gains x) - price x)`, rounded up.
+def capacity_dual(gains: Array, multiplier: Array, power: Array | float) -> Array:
+    """At least `t P + max_x sum(log(1 + g x) - t x)`, and so at least the capacity.
 
-    This is the Lagrange dual function, and `price` is the multiplier of the budget.
+    `gains` has the shape (instances, subchannels), and the `multiplier` `t` the shape (instances,).
     """
     with np.errstate(all="ignore"):
-        snr = np.maximum(gains * (1 + 2 * EPS) - price[:, None], 0) / price[:, None]
-        gross = price * power + add(np.log1p(snr))
-        upper = gross * (1 + ROUNDING) - add(snr / (1 + snr))
-    # At price = max(gains) this is exact, and sharper when the SNR is below rounding.
-    return np.fmin(upper, gains.max(axis=1) * power * (1 + 4 * EPS))
+        snr = np.maximum(rounded_up(gains, 2 * EPS) - multiplier[:, None], 0) / multiplier[:, None]
+        positive_terms = multiplier * power + add(np.log1p(snr))
+        upper = rounded_up(positive_terms, ROUNDING) - add(snr / (1 + snr))
+    # At t = max(gains) this is exact, and sharper when the SNR is below rounding.
+    return np.fmin(upper, rounded_up(gains.max(axis=1) * power, 4 * EPS))
 
 
 def excess(used: Array, allowed: Array) -> Array:
@@ -58,34 +68,37 @@ def weighted(weights: Array | None, terms: Array) -> Array:
     return terms if weights is None else weights * terms
 
 
-def best_powers(gains: Array, worth: Array, least: Array | float, most: Array) -> Array:
-    """The `x` in `[least, most]` that maximises `worth * log(1 + gains x) - x`.
+def best_powers(gains: Array, level: Array, least: Array | float, most: Array) -> Array:
+    """The `x` in `[least, most]` that maximises `level * log(1 + gains x) - x`.
 
-    It is exact for a `worth` that is greater by at most 16 EPS, and never less. That only raises
+    It is exact for a `level` that is greater by at most 16 EPS, and never less. That only raises
     the maximum, so a bound has just that fraction of its terms to allow for.
     """
-    return np.minimum(np.fmax((worth * gains * (1 + 8 * EPS) - 1) / gains, least), most)
+    return np.minimum(np.fmax((rounded_up(level * gains, 8 * EPS) - 1) / gains, least), most)
 
 
-class Budget:
+AnyBudgeted = TypeVar("AnyBudgeted", bound=Budgeted)
+
+
+class Budget(Generic[AnyBudgeted]):
     """Feasibility under `minimum <= x <= maximum` and `sum costs x <= power`."""
 
     floor = "min_snr"
     """The argument that sets the minimum."""
 
-    def minimum(self, problem: Any) -> Array | None:
+    def minimum(self, problem: AnyBudgeted) -> Array | None:
         """The least powers, if they are not zero."""
         return None
 
-    def maximum(self, problem: Any) -> Array | None:
+    def maximum(self, problem: AnyBudgeted) -> Array | None:
         """The greatest powers, if there are any."""
         return None
 
-    def spent(self, problem: Any, powers: Array) -> Array:
+    def spent(self, problem: AnyBudgeted, powers: Array) -> Array:
         """What these powers take of the budget."""
         return flat_sum(powers)
 
-    def screen(self, problem: Budgeted, candidate: Arrays) -> tuple[Arrays, Arrays]:
+    def screen(self, problem: AnyBudgeted, candidate: Arrays) -> tuple[Arrays, Arrays]:
         powers, minimum = np.maximum(candidate["powers"], 0), self.minimum(problem)
         negative = self.spent(problem, np.maximum(-candidate["powers"], 0))
         violations = {
@@ -98,9 +111,10 @@ class Budget:
             violations["max_power"] = excess(powers, maximum)
         return {"powers": powers}, violations
 
-    def repair(self, problem: Budgeted, point: Arrays) -> list[Arrays]:
+    def repair(self, problem: AnyBudgeted, point: Arrays) -> list[Arrays]:
+        """Cut the powers to their caps, and scale what is above the minimum into the budget."""
         minimum, maximum = self.minimum(problem), self.maximum(problem)
-        spare, above = problem.power * (1 - SUMMATION), point["powers"]
+        spare, above = rounded_down(problem.power, SUMMATION), point["powers"]
         if maximum is not None:
             above = np.minimum(above, maximum)
         if minimum is not None:
@@ -111,7 +125,7 @@ class Budget:
         return [{"powers": powers if maximum is None else np.minimum(powers, maximum)}]
 
 
-class Capacity(Budget):
+class Capacity(Budget[ParallelChannels]):
     """`ParallelChannels`."""
 
     floor = "min_power"
@@ -130,25 +144,28 @@ class Capacity(Budget):
         return around(add(weighted(problem.weights, rates)))
 
     def bound(self, problem: ParallelChannels, dual: Arrays) -> Array:
-        gains, price = problem.gains / problem.noise, admissible(dual["power"])
+        """At least the optimum: `sum w r + t (P - sum c x)`, at the powers that maximise it."""
+        gains, multiplier = problem.gains / problem.noise, admissible(dual["power"])
         least, caps = problem.min_power, problem.max_power
         if problem.weights is problem.costs is least is caps is None:
-            return capacity_dual(gains, price, problem.power)
+            return capacity_dual(gains, multiplier, problem.power)
         costs = 1.0 if problem.costs is None else problem.costs
         # No power exceeds the whole budget. That keeps the bound sharp at an SNR below rounding.
-        most = problem.power[:, None] / costs * (1 + 8 * EPS)
-        worth = (1.0 if problem.weights is None else problem.weights) / costs / price[:, None]
+        most = rounded_up(problem.power[:, None] / costs, 8 * EPS)
+        level = (1.0 if problem.weights is None else problem.weights) / costs / multiplier[:, None]
         powers = best_powers(
             gains,
-            worth,
+            level,
             0 if least is None else least,
             most if caps is None else np.minimum(most, caps),
         )
-        left = problem.power * (1 + 2 * EPS) - self.spent(problem, powers) * (1 - ROUNDING)
-        return self.objective(problem, {"powers": powers}).high + price * left
+        left = rounded_up(problem.power, 2 * EPS) - rounded_down(
+            self.spent(problem, powers), ROUNDING
+        )
+        return self.objective(problem, {"powers": powers}).high + multiplier * left
 
 
-class Chernoff(Budget):
+class Chernoff(Budget[Ber]):
     """`ChernoffBer`."""
 
     def minimum(self, problem: Ber) -> Array | None:
@@ -157,7 +174,7 @@ class Chernoff(Budget):
         return problem.min_snr / np.where(problem.gains > 0, problem.gains, 1)
 
     def curve(self, problem: Ber) -> "Chernoff":
-        """The object whose `rate`, `steepness`, `best_snr` and `reach` suit this problem."""
+        """The object whose `rate`, `steepness`, `best_snr` and `sensitivity` suit this problem."""
         m = getattr(problem, "nakagami", None)
         return self if m is None else Faded(m[:, None])
 
@@ -169,39 +186,59 @@ class Chernoff(Budget):
         """Twice the error rate at this SNR."""
         return np.exp(-snr)
 
-    def best_snr(self, log_worth: Array) -> Array:
-        """The SNR that minimises `exp(log_worth) * rate(snr) + snr`."""
-        return log_worth
+    def best_snr(self, log_rho: Array) -> Array:
+        """The SNR that minimises `rho * rate(snr) + snr`."""
+        return log_rho
 
     def objective(self, problem: Ber, point: Arrays) -> Enclosure:
         snr, size = problem.gains * point["powers"], 2 * problem.gains.shape[1]
         curve = self.curve(problem)
         rates = curve.rate(snr)
         value, error = add(rates) / size, 16 * EPS * add(rates * (1 + curve.steepness(snr))) / size
-        error = error + ROUNDING * value + _TINY
+        error = error + ROUNDING * value + _UNDERFLOW_ALLOWANCE
         return Enclosure(np.maximum(value - error, 0), value, value + error)
 
     def bound(self, problem: Ber, dual: Arrays) -> Array:
-        price, size, live = admissible(dual["power"]), 2 * problem.gains.shape[1], problem.gains > 0
-        free = (~live).sum(axis=1) / size * (1 - EPS)  # the bound at a zero multiplier
+        """At most the optimum: the mean error rate plus `t (sum x - P)`, at the powers that
+        minimise that.
+        """
+        multiplier, size, live = (
+            admissible(dual["power"]),
+            2 * problem.gains.shape[1],
+            problem.gains > 0,
+        )
+        at_zero_multiplier = rounded_down((~live).sum(axis=1) / size, EPS)
         curve = self.curve(problem)
         with np.errstate(all="ignore"):
-            log_worth = np.log(problem.gains) - np.log(size * price)[:, None]
-            snr = np.where(live, np.maximum(curve.best_snr(log_worth), problem.min_snr), 0)
+            log_rho = np.log(problem.gains) - np.log(size * multiplier)[:, None]
+            snr = np.where(live, np.maximum(curve.best_snr(log_rho), problem.min_snr), 0)
             powers = np.where(live, snr / problem.gains, 0)
-            spent = price * add(powers) * (1 - ROUNDING) - price * problem.power * (1 + 2 * EPS)
-            lower = self.objective(problem, {"powers": powers}).low + spent - _TINY
-            # The minimiser is rounded, which costs the square of its error times the curvature.
-            slip = (8 * EPS * (1 + np.abs(np.log(size * price))[:, None] + np.abs(log_worth))) ** 2
-            lower -= price * add(
-                np.where(live, slip * curve.reach(snr, log_worth) / problem.gains, 0)
+            budget_term = rounded_down(multiplier * add(powers), ROUNDING) - rounded_up(
+                multiplier * problem.power, 2 * EPS
             )
-        idle = self.objective(problem, {"powers": np.zeros(live.shape)}).low * (problem.power == 0)
-        return np.fmax(np.where(price > _TINY, lower, 0), np.maximum(free, idle))
+            lower = (
+                self.objective(problem, {"powers": powers}).low + budget_term - _UNDERFLOW_ALLOWANCE
+            )
+            # Rounding: the minimiser is inexact, which costs its squared error times the curvature.
+            snr_error_squared = (
+                8 * EPS * (1 + np.abs(np.log(size * multiplier))[:, None] + np.abs(log_rho))
+            ) ** 2
+            lower -= multiplier * add(
+                np.where(
+                    live, snr_error_squared * curve.sensitivity(snr, log_rho) / problem.gains, 0
+                )
+            )
+        without_power = self.objective(problem, {"powers": np.zeros(live.shape)}).low * (
+            problem.power == 0
+        )
+        return np.fmax(
+            np.where(multiplier > _UNDERFLOW_ALLOWANCE, lower, 0),
+            np.maximum(at_zero_multiplier, without_power),
+        )
 
-    def reach(self, snr: Array, log_worth: Array) -> Array:
+    def sensitivity(self, snr: Array, log_rho: Array) -> Array:
         """A bound on how fast `best_snr` moves, and 0 where the minimum holds it by a margin."""
-        return (self.best_snr(log_worth + 1e-9) >= snr).astype(float)
+        return (self.best_snr(log_rho + 1e-9) >= snr).astype(float)
 
 
 class Faded(Chernoff):
@@ -216,11 +253,11 @@ class Faded(Chernoff):
     def rate(self, snr: Array) -> Array:
         return np.exp(-self.steepness(snr))
 
-    def best_snr(self, log_worth: Array) -> Array:
-        return self.m * np.expm1(log_worth / (self.m + 1))
+    def best_snr(self, log_rho: Array) -> Array:
+        return self.m * np.expm1(log_rho / (self.m + 1))
 
-    def reach(self, snr: Array, log_worth: Array) -> Array:
-        return super().reach(snr, log_worth) * (self.m + snr) / (self.m + 1)
+    def sensitivity(self, snr: Array, log_rho: Array) -> Array:
+        return super().sensitivity(snr, log_rho) * (self.m + snr) / (self.m + 1)
 
 
 class ExactBer(Chernoff):
@@ -229,9 +266,9 @@ class ExactBer(Chernoff):
     def rate(self, snr: Array) -> Array:
         return special.erfc(np.sqrt(snr))
 
-    def best_snr(self, log_worth: Array) -> Array:
-        """It solves `2 snr exp(2 snr) = 2 worth^2 / pi`."""
-        return special.wrightomega(2 * log_worth + np.log(2 / np.pi)) / 2
+    def best_snr(self, log_rho: Array) -> Array:
+        """It solves `2 snr exp(2 snr) = 2 rho^2 / pi`."""
+        return special.wrightomega(2 * log_rho + np.log(2 / np.pi)) / 2
 
-    def reach(self, snr: Array, log_worth: Array) -> Array:
+    def sensitivity(self, snr: Array, log_rho: Array) -> Array:
         return np.minimum(2 * snr, 1)
