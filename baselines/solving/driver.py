@@ -6,7 +6,7 @@ and is sent the index of those among them that go on.
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,9 +24,6 @@ _PROGRESS = 0.9999
 _RUNNING, _CODES = -1, {stop: code for code, stop in enumerate(Stop)}
 _STOPS = np.array([stop.value for stop in Stop])
 _STATUSES = np.where(_STOPS == Stop.PUBLISHED_RULE, Stop.CONVERGED.value, _STOPS)
-# For a running instance: its best value and bound, its last value, the last gap that was
-# progress, and the iterations at which it last progressed and last fell.
-_FIRST_FIGURES = np.array([[-np.inf], [np.inf], [-np.inf], [np.inf], [0], [-np.inf]])
 
 
 @dataclass(frozen=True)
@@ -89,6 +86,35 @@ def drive(
                 return run.proposal()
 
 
+@dataclass(frozen=True)
+class _Progress:
+    """How far each running instance has come. The arrays are updated in place."""
+
+    best_value: Array
+    best_bound: Array
+    last_value: Array
+    milestone: Array
+    """The last gap that counted as progress."""
+    progressed_at: Array
+    """The iteration that reached it."""
+    fell_at: Array
+    """The last iteration at which the value fell."""
+
+    @classmethod
+    def at_start(cls, size: int) -> Self:
+        return cls(
+            best_value=np.full(size, -np.inf),
+            best_bound=np.full(size, np.inf),
+            last_value=np.full(size, -np.inf),
+            milestone=np.full(size, np.inf),
+            progressed_at=np.zeros(size),
+            fell_at=np.full(size, -np.inf),
+        )
+
+    def __getitem__(self, instances: Array) -> Self:
+        return type(self)(**take(vars(self), instances))
+
+
 class _Run:
     """The best that each instance has seen. Values and bounds are signed to maximise."""
 
@@ -100,12 +126,12 @@ class _Run:
         self.claim = np.full(size, np.nan)
         self.iterations, self.stop = np.zeros((2, size), int)
         self.history: list[tuple[Array, Iterate]] = []
-        self.figures = _FIRST_FIGURES.repeat(size, axis=1)
+        self.progress = _Progress.at_start(size)
 
     def record(self, iterate: Iterate, patience: int | None) -> Array:
         """Take in an iterate; return the code of each running instance's reason to stop."""
         self.iteration += 1
-        best, limit = self.figures[0], self.figures[1]
+        best, limit = self.progress.best_value, self.progress.best_bound
         value, bound = iterate.value, iterate.bound
         if not self.maximise:
             value, bound = -value, -bound
@@ -138,16 +164,17 @@ class _Run:
 
     def _watch(self, stop: Array, value: Array, gap: Array, swing: Array, patience: int) -> None:
         """Mark in `stop` the instances that have stalled, or whose value still falls by `swing`."""
-        previous, milestone, progressed, fell = self.figures[2:]
-        progress = (gap < _PROGRESS * milestone) & (milestone > 0)
-        np.copyto(milestone, gap, where=progress)
-        progressed[progress] = self.iteration
-        fell[value < previous - swing] = self.iteration
-        previous[:] = value
+        progress = self.progress
+        narrowed = (gap < _PROGRESS * progress.milestone) & (progress.milestone > 0)
+        np.copyto(progress.milestone, gap, where=narrowed)
+        progress.progressed_at[narrowed] = self.iteration
+        progress.fell_at[value < progress.last_value - swing] = self.iteration
+        progress.last_value[:] = value
         if self.iteration >= patience:
-            stuck = self.iteration - progressed >= patience
+            stuck = self.iteration - progress.progressed_at >= patience
             stop[stuck] = _CODES[Stop.STALLED]
-            stop[stuck & (self.iteration - fell < patience / 4)] = _CODES[Stop.OSCILLATING]
+            fell_lately = self.iteration - progress.fell_at < patience / 4
+            stop[stuck & fell_lately] = _CODES[Stop.OSCILLATING]
 
     def _keep(self, kept: Arrays, offered: Arrays, chosen: Array) -> None:
         if np.count_nonzero(chosen) == len(self.claim):
@@ -162,7 +189,7 @@ class _Run:
             return slice(None)
         done = self.running[~going]
         self.stop[done], self.iterations[done] = stop[~going], self.iteration
-        self.running, self.figures = self.running[going], self.figures[:, going]
+        self.running, self.progress = self.running[going], self.progress[going]
         self.rules.finished(len(done))
         return going
 

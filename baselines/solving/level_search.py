@@ -2,6 +2,7 @@
 functions."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,7 +69,16 @@ def one_level(basin: Basin, constraint: Constraint) -> tuple[Array, Array]:
     return powers, level
 
 
-def many_levels(basin: Basin, f: Constraint, g: Constraint) -> tuple[Array, Array, Array]:
+class ManyLevels(NamedTuple):
+    """The answer of Algorithm 1."""
+
+    powers: Array
+    levels: Array
+    t: Array
+    """The value that every `f_k` has there."""
+
+
+def many_levels(basin: Basin, f: Constraint, g: Constraint) -> ManyLevels:
     """Algorithm 1: powers, levels and `t` with `f(powers, levels) = t` and `g(powers, levels) = 0`.
 
     Each `f_k = t` is a problem for Algorithm 2, and bisection on `t` settles all hypotheses at
@@ -90,7 +100,7 @@ def many_levels(basin: Basin, f: Constraint, g: Constraint) -> tuple[Array, Arra
         high = np.where(
             short < 0, high, f(few, lower).min(axis=-1)
         )  # with no power, any lower t fits
-    return few + share[..., None] * (many - few), levels, high
+    return ManyLevels(few + share[..., None] * (many - few), levels, high)
 
 
 def _require_root(name: str, value: Array, at_bottom: Array, at_top: Array) -> None:

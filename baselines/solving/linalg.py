@@ -47,7 +47,8 @@ def triangle(matrix: Array) -> Array:
     rows, columns = matrix.shape[-2:]
     upper = np.arange(min(rows, columns))[:, None] <= np.arange(columns)
     # On small matrices, the mode "r" spends longer on its triangle than LAPACK does on the rest.
-    return np.where(upper, np.linalg.qr(matrix, mode="raw")[0].mT[..., : len(upper), :], 0)
+    packed, _ = np.linalg.qr(matrix, mode="raw")
+    return np.where(upper, packed.mT[..., : len(upper), :], 0)
 
 
 def psd_factor(matrix: Array) -> Array:
@@ -100,7 +101,7 @@ def rate(received: Array) -> Array:
     extreme = ~((energy > 0.1) & (energy < 1e3))
     if (count := np.count_nonzero(extreme)) == extreme.size:
         return _rate_of_modes(received)
-    result: Array = np.linalg.slogdet(matrix + np.eye(matrix.shape[-1]))[1]
+    result: Array = np.linalg.slogdet(matrix + np.eye(matrix.shape[-1])).logabsdet
     if count:
         result[extreme] = _rate_of_modes(received[extreme])
     return result

@@ -50,7 +50,8 @@ def exact(point: Arrays, dual: Arrays, value: Array, rules: StopRules) -> Propos
 def gather(size: int, parts: Sequence[tuple[Array, Proposal]]) -> Proposal:
     """One proposal from those for subsets of the instances. Later parts overwrite earlier ones."""
     if len(parts) == 1:
-        return parts[0][1]
+        [(_, only)] = parts
+        return only
 
     def table(name: str, fill: float = 0) -> Arrays:
         return assemble(size, [(where, getattr(part, name)) for where, part in parts], fill)

@@ -7,6 +7,7 @@ add up to the budget even when that is far below the rounding of a floor.
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from baselines.solving.linalg import ratio, short_sum
 Widths = Array | Callable[[Array], Array] | None
 """None stands for 1. Widths that are a function of the floors save an indirect sort, whose time
 grows faster than the size once it leaves the cache."""
+
+
+class _Exposure(NamedTuple):
+    """What `Basin.covering` needs in order to count from the exposed side."""
+
+    at_steps: Array
+    """What is exposed as the water reaches each step after the first."""
+    later_floors: Array
+    """How many finite floors there are after the first."""
+    step_sums: Array
+    """The running sum of the steps."""
 
 
 class Basin:
@@ -79,9 +91,11 @@ class Basin:
         return last, rise / (last + 1 - covered)
 
     def _by_exposed(self, exposed: Array) -> tuple[Array, Array]:
-        left, dry, sums = self._exposed
-        last = short_sum(left > exposed[..., None]).astype(int)
-        return last, self.at(sums, last) / (exposed - (dry - last)) - self.at(self.steps, last)
+        exposure = self._exposure
+        last = short_sum(exposure.at_steps > exposed[..., None]).astype(int)
+        dry = exposure.later_floors - last
+        level = self.at(exposure.step_sums, last) / (exposed - dry)
+        return last, level - self.at(self.steps, last)
 
     @functools.cached_property
     def _covered(self) -> Array:
@@ -90,12 +104,10 @@ class Basin:
         return self.volume[..., 1:] / self.steps[..., 1:]
 
     @functools.cached_property
-    def _exposed(self) -> tuple[Array, Array, Array]:
-        """What is exposed there; the count of finite floors after the first; and the running sum of
-        the steps."""
+    def _exposure(self) -> _Exposure:
         finite, sums = short_sum(np.isfinite(self.steps)), self.steps.cumsum(axis=-1)
         left = sums / self.steps + (finite[..., None] - self.surface)
-        return left[..., 1:].copy(), finite - 1, sums
+        return _Exposure(left[..., 1:].copy(), finite - 1, sums)
 
     def fill(self, last: Array, depth: Array) -> tuple[Array, Array]:
         """The powers and the level. If every floor is infinite, so is the level."""
@@ -119,15 +131,23 @@ def pour(
         return basin.fill(*basin.holding(amount))
     widths = widths(floors) if callable(widths) else widths
     every = np.ones(caps.shape) if widths is None else widths
-    full, least, most = _full(floors, amount, every, caps)
+    full, least_level, most_level = _capped(floors, amount, every, caps)
     left = np.maximum(amount - np.vecdot(caps, full), 0)
     powers, level = pour(np.where(full, np.inf, floors), left, widths)
     # What is left is a difference, whose rounding a narrow subchannel would magnify in the level.
-    return np.where(full, caps, np.minimum(powers, caps)), np.clip(level, least, most)
+    return np.where(full, caps, np.minimum(powers, caps)), np.clip(level, least_level, most_level)
 
 
-def _full(floors: Array, amount: Array, widths: Array, caps: Array) -> tuple[Array, Array, Array]:
-    """Which subchannels reach their caps, and the two ceilings between which the level lies.
+class _Capped(NamedTuple):
+    """Which subchannels reach their caps, and the two ceilings between which the level lies."""
+
+    full: Array
+    least_level: Array
+    most_level: Array
+
+
+def _capped(floors: Array, amount: Array, widths: Array, caps: Array) -> _Capped:
+    """Find the subchannels that this amount of water fills to their caps.
 
     A ceiling is the level at which a cap is reached. This bisects over the sorted ceilings.
     """
@@ -147,7 +167,7 @@ def _full(floors: Array, amount: Array, widths: Array, caps: Array) -> tuple[Arr
     full = np.empty(floors.shape, bool)
     full[rows[:, None], order] = np.arange(floors.shape[1]) < reached[:, None]
     least = ceilings.max(axis=1, where=full, initial=-np.inf)
-    return full, least, ceilings.min(axis=1, where=~full, initial=np.inf)
+    return _Capped(full, least, ceilings.min(axis=1, where=~full, initial=np.inf))
 
 
 def waterfill(gains: Array, power: Array) -> tuple[Array, Array]:
@@ -155,14 +175,27 @@ def waterfill(gains: Array, power: Array) -> tuple[Array, Array]:
     return pour(ratio(1, gains, np.inf), power)
 
 
-Response = Callable[[Array], tuple[Array, Array, Array]]
-"""From a parameter to the powers, the levels, and the derivative of the powers' sum."""
+class Response(NamedTuple):
+    """The water at one value of the parameter that moves all levels."""
+
+    powers: Array
+    levels: Array
+    slope: Array
+    """The derivative of the powers' sum in the parameter."""
+
+
+class Spending(NamedTuple):
+    """The powers that spend a budget, their levels, and the parameter that gives them."""
+
+    powers: Array
+    levels: Array
+    parameter: Array
 
 
 def spend(
-    respond: Response, budget: Array, guess: Array, low: Array, high: Array
-) -> tuple[Array, Array, Array]:
-    """Step 3 of Algorithm 1: the powers that spend the budget, their levels, and the parameter.
+    respond: Callable[[Array], Response], budget: Array, guess: Array, low: Array, high: Array
+) -> Spending:
+    """Step 3 of Algorithm 1: find the parameter at which the powers spend the budget.
 
     The powers rise with the parameter. Newton steps on the logarithm of their sum are kept inside
     a bracket. Where that closes to rounding first, the two ends share what lies between them.
@@ -190,9 +223,10 @@ def spend(
             step = np.where(trusted, step, (low + high) / 2 - parameter)
             parameter, stride = parameter + step, 0.9 * np.abs(step)
         if (low < high).any():
-            (below, _, _), (above, levels, _) = respond(low), respond(high)
+            at_low, at_high = respond(low), respond(high)
+            below, above, levels = at_low.powers, at_high.powers, at_high.levels
             short, over = budget - below.sum(axis=axes), above.sum(axis=axes) - budget
             share = np.nan_to_num(short / (short + over), posinf=0, neginf=0).clip(0, 1)
             powers = below + np.nan_to_num((above - below).T * share).T
             spent = powers.sum(axis=axes)
-        return (powers.T * np.where(spent > 0, budget / spent, 0)).T, levels, high
+        return Spending((powers.T * np.where(spent > 0, budget / spent, 0)).T, levels, high)

@@ -45,8 +45,13 @@ class Compiled:
         if not all(map(_is_congruence, nodes)):
             return first.copy(self._children([node.args for node in nodes]))
         # `A X B` multiplies two parameters, which DPP forbids. Its entries are `(A kron B') x`.
-        maps = [np.kron(node.args[0].args[0].value, node.args[1].value.T) for node in nodes]
-        inner = self._merge([node.args[0].args[1] for node in nodes])
+        maps, middles = [], []
+        for node in nodes:
+            product, right = node.args
+            left, middle = product.args
+            maps.append(np.kron(left.value, right.value.T))
+            middles.append(middle)
+        inner = self._merge(middles)
         return cp.reshape(self._parameter(maps) @ cp.vec(inner, "C"), first.shape, "C")
 
     def _parameter(self, values: list[Any]) -> Any:
@@ -54,8 +59,9 @@ class Compiled:
             return cp.Constant(values[0])
         real = np.isrealobj(values)
         kind = {"nonneg": bool(np.min(values) >= 0)} if real else {"complex": True}
-        self._data.append((cp.Parameter(np.shape(values[0]), **kind), values))
-        return self._data[-1][0]
+        parameter = cp.Parameter(np.shape(values[0]), **kind)
+        self._data.append((parameter, values))
+        return parameter
 
 
 def _is_congruence(node: Any) -> bool:

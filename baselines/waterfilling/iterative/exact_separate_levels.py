@@ -12,7 +12,7 @@ from baselines.problems.subchannels import AverageBer, HarmonicSinr, MaxMse
 from baselines.solving.linalg import short_sum
 from baselines.solving.results import Proposal, exact
 from baselines.solving.stopping import StopRules
-from baselines.solving.water import Basin, pour, spend
+from baselines.solving.water import Basin, Response, pour, spend
 from baselines.waterfilling.error_rates import Chernoff, ExactBer
 from baselines.waterfilling.objectives import Harmonic, WorstMse
 
@@ -33,11 +33,11 @@ def max_mse(problem: MaxMse, rules: StopRules) -> Proposal:
     best = np.minimum(reach.min(axis=1, keepdims=True), 1)
     span, lead = streams * best * (live > 0), streams * (reach - best)
 
-    def respond(parameter: Array) -> tuple[Array, Array, Array]:
+    def respond(parameter: Array) -> Response:
         done, left = expit(parameter)[:, None], expit(-parameter)[:, None]
         heights, levels = basin.fill(*basin.covering(span * done, lead + span * left))
         slope = np.vecdot(span, np.minimum(levels, 1e100) ** 2) * (done * left)[:, 0]
-        return heights * widths, levels, slope
+        return Response(heights * widths, levels, slope)
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(streams), _RANGE)
     even = terms.quality(budget[:, None, None] / problem.gains[0].size).mean(axis=1) / best[:, 0]
@@ -53,11 +53,11 @@ def harmonic_sinr(problem: HarmonicSinr, rules: StopRules) -> Proposal:
     live = np.isfinite(basin.steps[..., 0])
     mean_width = np.where(np.isfinite(basin.steps), basin.steps, 0).cumsum(axis=2) / basin.surface
 
-    def respond(log_t: Array) -> tuple[Array, Array, Array]:
+    def respond(log_t: Array) -> Response:
         amount = np.exp(log_t)[:, None] * root
         last, depth = basin.holding(amount)
         heights, levels = basin.fill(last, depth)
-        return heights * widths, levels, np.vecdot(amount, basin.at(mean_width, last))
+        return Response(heights * widths, levels, np.vecdot(amount, basin.at(mean_width, last)))
 
     budget, ends = problem.power * live.any(axis=1), np.full(len(root), _RANGE)
     # The power is piecewise linear in t, with a knee where each mode floods. So t is a level too,
@@ -80,12 +80,13 @@ def average_ber(problem: AverageBer, rules: StopRules) -> Proposal:
     minimum, widths, live = terms.minimum(), terms.widths(), problem.gains.any(axis=1)
     spare = np.maximum(problem.power - minimum.sum(axis=1), 0) * live
 
-    def respond(parameter: Array) -> tuple[Array, Array, Array]:
+    def respond(parameter: Array) -> Response:
         snr = terms.snr(parameter)
         above = np.maximum(snr - problem.min_snr, 0) * widths
-        return above, snr, np.vecdot((above > 0) * widths, 2 * snr / (1 + 2 * snr))
+        return Response(above, snr, np.vecdot((above > 0) * widths, 2 * snr / (1 + 2 * snr)))
 
-    level = np.where(live, pour(bound.floors(), spare, bound.basin_widths())[1], 0)
+    _, level = pour(bound.floors(), spare, bound.basin_widths())
+    level = np.where(live, level, 0)
     # A subchannel's SNR under the exact rate is at least half of that under the bound, less 1.
     high = level + np.abs(level) + np.log1p(problem.min_snr.max(axis=1)) + 2 * _RANGE
     low = np.full(len(level), -2 * _RANGE)

@@ -40,7 +40,8 @@ class Hypotheses(ABC):
     def settle(self, last: Array, low: Array, high: Array) -> Water:
         """The water at which `g = 0`. Without a closed form, that takes a search in one unknown."""
         ends = np.clip([low, high], -_HUGE, _HUGE)
-        return self.water(last, crossing(lambda t: self.falls_short(last, t), *ends)[0])
+        just_short, _ = crossing(lambda t: self.falls_short(last, t), *ends)
+        return self.water(last, just_short)
 
 
 class OneLevel(Hypotheses):
@@ -58,7 +59,8 @@ class OneLevel(Hypotheses):
     def falls_short(self, last: Array, t: Array) -> Array:
         if self.vessel.caps is None:
             return self.basin.at(self.basin.volume, last[:, 0]) < self.vessel.amount
-        return self._up_to(last)[0].sum(axis=1) < self.vessel.amount
+        water, _ = self._up_to(last)
+        return water.sum(axis=1) < self.vessel.amount
 
     def water(self, last: Array, t: Array) -> Water:
         return self.terms.drawn(*self._up_to(last))
@@ -177,7 +179,8 @@ class ErrorRate(Hypotheses):
         self.thresholds = np.where(terms.gains > 0, floods, np.inf)[..., None]
 
     def falls_short(self, last: Array, t: Array) -> Array:
-        return self.water(last, t)[0].sum(axis=1) < self.terms.problem.power
+        powers, _ = self.water(last, t)
+        return powers.sum(axis=1) < self.terms.problem.power
 
     def water(self, last: Array, t: Array) -> Water:
         snr = np.fmax(self.terms.snr(t), self.terms.problem.min_snr)

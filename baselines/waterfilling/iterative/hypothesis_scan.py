@@ -4,6 +4,8 @@ Algorithm 2 is its case of one carrier, and Algorithms 3 and 4 are its closed fo
 problems. `hypotheses` has each problem's `f_k` and `g`. An iteration tests one hypothesis.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
@@ -14,6 +16,14 @@ from baselines.solving.stopping import Stop, StopRules
 from baselines.waterfilling.iterative.assessment import assess
 from baselines.waterfilling.iterative.hypotheses import Hypotheses, hypotheses_of
 from baselines.waterfilling.methods import criterion
+
+
+class _Figures(NamedTuple):
+    """One iteration's entries in the history, in the order of `HISTORY`."""
+
+    value: Array
+    bound: Array
+    claim: Array
 
 
 def solve(problem: Subchannels, rules: StopRules) -> Proposal:
@@ -36,7 +46,8 @@ def solve(problem: Subchannels, rules: StopRules) -> Proposal:
         if not going.any() or out_of_time or iterations.max() == rules.max_iter:
             break
         if rules.history:
-            history.append(np.where(going, _figures(form, *form.water(last, low))[1], np.nan))
+            _, figures = _figures(form, *form.water(last, low))
+            history.append(np.where(going, figures, np.nan))
         # Step 2.
         active[going, lows[going].argmax(axis=1)] -= 1
 
@@ -49,9 +60,9 @@ def solve(problem: Subchannels, rules: StopRules) -> Proposal:
     iterate, figures = _figures(form, powers, dual, ~going)
     cut = Stop.TIME_LIMIT if out_of_time else Stop.MAX_ITER
     stop = np.where(going, cut.value, Stop.CONVERGED.value)
-    proposal = Proposal(iterate.point, dual, iterations, stop, stop, figures[2])
+    proposal = Proposal(iterate.point, dual, iterations, stop, stop, figures.claim)
     if rules.history:
-        table = np.stack([*history, np.full(figures.shape, np.nan)], axis=2)
+        table = np.stack([*history, np.full(np.shape(figures), np.nan)], axis=2)
         table[:, rows[:, 0], iterations - 1] = figures
         proposal.history = dict(zip(HISTORY, table, strict=True))
     rules.finished(len(active))
@@ -60,9 +71,10 @@ def solve(problem: Subchannels, rules: StopRules) -> Proposal:
 
 def _figures(
     form: Hypotheses, powers: Array, dual: Arrays, accepted: Array | bool = False
-) -> tuple[Iterate, Array]:
+) -> tuple[Iterate, _Figures]:
     """The value of the water once it is made feasible, its bound, and its value as it stands."""
-    iterate, claim = assess(form.terms, powers, dual)[0], form.terms.value(powers)
+    iterate, _ = assess(form.terms, powers, dual)
+    claim = form.terms.value(powers)
     # Accepted water may miss its target by a rounding.
     value = np.where(accepted & np.isinf(iterate.value), claim, iterate.value)
-    return iterate, np.array([value, iterate.bound, claim])
+    return iterate, _Figures(value, iterate.bound, claim)
