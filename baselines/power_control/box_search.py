@@ -150,14 +150,14 @@ def _choose(links: LinkStack, levels: int, width: Array, errors: _Errors) -> Arr
     blame = links.blame(share) * width
     urgency, boxes = blame + plane_rise + 1e-300 * width, np.arange(width.shape[1])
     splits, left = np.empty((levels, 2, len(boxes)), np.uint16), np.ones(width.shape)
-    for split in splits:
+    for axes, cuts in splits:
         axis = urgency.argmax(axis=0)
         where = axis, boxes
         caused = links.gains_from(axis) * width[where]
         growth = (share * caused * np.log1p(caused / least_heard)).sum(axis=0)
         growth /= blame[where] + 1e-300
-        split[0] = axis
-        split[1] = np.fmax(STEPS / (1 + np.exp(np.minimum(growth * left[where], 100) / 2)), 1)
+        axes[:] = axis
+        cuts[:] = np.fmax(STEPS / (1 + np.exp(np.minimum(growth * left[where], 100) / 2)), 1)
         urgency[where] /= 4
         left[where] /= 2
     return splits

@@ -4,6 +4,8 @@ At an optimum, `p_j = clip(w_j / harm_j - I_j / s_j, 0, 1)`, and the right side 
 box. The trusted core takes the same rounds in its own arithmetic.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.power_control.link_stack import LinkStack
@@ -15,42 +17,59 @@ _CLEARLY = 1 + 1e-9
 _SIDES = np.array([-1, 1])[:, None, None]
 
 
-def narrow(links: LinkStack, boxes: Array) -> tuple[Array, Array, Array]:
-    """The narrowed boxes, whether each can hold an optimum, and the rounds that it took.
+class Narrowed(NamedTuple):
+    """What is left of some boxes."""
 
-    Arrays of boxes have the shape (2, links, boxes).
+    boxes: Array
+    possible: Array
+    """Whether each can hold an optimum."""
+    rounds: Array
+    """How many rounds each took."""
+
+
+def narrow(links: LinkStack, boxes: Array) -> Narrowed:
+    """Repeat the round for as long as it takes a fifth off some side of a box.
+
+    Arrays of boxes have the shape (2, links, boxes): the lower corners, then the upper ones.
     """
     before = boxes
     boxes, possible = narrowed, alive = _round(links, before)
     rounds, due = np.ones(len(possible), np.uint8), np.arange(len(possible))
     for _ in range(MOST_ROUNDS - 1):
-        shrunk = narrowed[1] - narrowed[0] < 0.8 * (before[1] - before[0])
+        shrunk = _widths(narrowed) < 0.8 * _widths(before)
         again = np.flatnonzero(alive & shrunk.any(axis=0))
         if not len(again):
             break
         due, before, links = due[again], narrowed.take(again, axis=2), links.at(again)
         boxes[..., due], possible[due] = narrowed, alive = _round(links, before)
         rounds[due] += 1
-    return boxes, possible, rounds
+    return Narrowed(boxes, possible, rounds)
+
+
+def _widths(boxes: Array) -> Array:
+    low, high = boxes
+    return high - low
 
 
 def _round(links: LinkStack, boxes: Array) -> tuple[Array, Array]:
     outward = 1e-15 * (5 + links.size + len(links.rows)) * _SIDES
+    old_low, old_high = boxes
     if len(links.rows):  # no power can take more than the rows leave it
-        room = np.maximum(1 - links.loads(boxes[0]), 0)
-        most = boxes[0] + np.fmin.reduce(room[:, None] / links.rows, axis=0)
-        boxes = np.array([boxes[0], np.fmin(boxes[1], most * (1 + 1e-14))])
+        room = np.maximum(1 - links.loads(old_low), 0)
+        most = old_low + np.fmin.reduce(room[:, None] / links.rows, axis=0)
+        old_high = np.fmin(old_high, most * (1 + 1e-14))
+        boxes = np.array([old_low, old_high])
     heard = (1 + links.interference(boxes))[::-1]
-    harm = links.harm(boxes, heard)
-    harm[1] += 1e-300
+    _, most_harm = harm = links.harm(boxes, heard)
+    most_harm += 1e-300
     response = links.weights * (1 + outward) / harm[::-1] - heard * ((1 - outward) / links.signal)
     low, high = narrowed = np.minimum(np.maximum(response, 0), 1)
     scalable = links.scalable
     if len(links.rows):  # a row that binds may keep a power below its response
-        held = links.charges(1.0 * (links.loads(boxes[1]) * _CLEARLY >= 1)) > 0
+        held = links.charges(1.0 * (links.loads(old_high) * _CLEARLY >= 1)) > 0
         low[held], scalable = 0, scalable & ~held.any(axis=0)
-    np.fmax(low, boxes[0], out=low)
-    np.fmin(high, boxes[1], out=high)
+    np.fmax(low, old_low, out=low)
+    np.fmin(high, old_high, out=high)
 
     # Scaling all powers up raises every SINR, so some power is at its cap.
     capped = high == 1

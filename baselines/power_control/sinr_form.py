@@ -139,7 +139,8 @@ class Part:
             result[:, self.links] = values
             return result
 
-        named = by_name(problem, ratio(dual["rows"], budget_rows(problem)[1][here]))
+        _, bounds = budget_rows(problem)
+        named = by_name(problem, ratio(dual["rows"], bounds[here]))
         if "powers" in dual:
             named["powers"] = spread(dual["powers"])
         else:
@@ -151,7 +152,8 @@ class Part:
     def silence(self) -> tuple[Arrays, Arrays]:
         """No power, and the dual that shows a link which has a demand but cannot be heard."""
         problem, here = self.problem, self.instances
-        mute, free = _mute(problem)[here].astype(float), budget_rows(problem)[1][here] == 0
+        _, bounds = budget_rows(problem)
+        mute, free = _mute(problem)[here].astype(float), bounds[here] == 0
         dual = by_name(problem, free.astype(float))
         dual["powers" if isinstance(problem, ProductSinr) else "uplink"] = mute
         objective = {"objective": 1 - mute.max(axis=1)} if problem._targets else {}

@@ -1,6 +1,6 @@
 """The weighted geometric mean of the SINRs, whose logarithm is concave in those of the powers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,14 +23,24 @@ def newton(problem: ProductSinr, rules: StopRules) -> Proposal:
     )
 
 
-def _terms(form: SinrForm, powers: Array) -> tuple[Array, Array, Array]:
-    """The weights as shares, each link's share of what each receiver hears, and the logarithm."""
+class _Terms(NamedTuple):
+    """The parts of the objective at some powers."""
+
+    weights: Array
+    """The demands, scaled to add up to 1."""
+    shares: Array
+    """Each link's share of the interference and noise at each receiver."""
+    log_mean: Array
+    """The logarithm of the weighted geometric mean of the SINRs."""
+
+
+def _terms(form: SinrForm, powers: Array) -> _Terms:
     weights, heard = (
         form.demands / form.demands.sum(axis=1, keepdims=True),
         form.coupling.heard(powers),
     )
     shares = form.coupling.cross * powers[:, None] / heard[..., None]
-    return weights, shares, np.vecdot(weights, np.log(powers / heard))
+    return _Terms(weights, shares, np.vecdot(weights, np.log(powers / heard)))
 
 
 def tangent_iterate(form: SinrForm, powers: Array, multipliers: Array) -> Iterate:
@@ -46,7 +56,7 @@ def tangent_iterate(form: SinrForm, powers: Array, multipliers: Array) -> Iterat
     )
     point = fill(form.rows, powers)
     dual = {"powers": powers, "rows": multipliers}
-    return Iterate({"powers": point}, np.exp(_terms(form, point)[2]), dual, np.exp(bound))
+    return Iterate({"powers": point}, np.exp(_terms(form, point).log_mean), dual, np.exp(bound))
 
 
 def _newton_steps(form: SinrForm) -> Steps:

@@ -85,10 +85,11 @@ def solve(
     require_size(problem, cutoff, allow_large)
 
     def run(links: Links) -> Result:
-        inner = [perron.max_min_sir(links)[1]]  # Section V-A's start for the lower bound
+        _, start = perron.max_min_sir(links)  # Section V-A's start for the lower bound
+        starts = [start]
 
         def answer(stage: Stage) -> tuple[Array, float]:
-            shares = inner.pop() if inner else _feasible_powers(links, stage)
+            shares = starts.pop() if starts else _feasible_powers(links, stage)
             return shares, float(links.value(shares))
 
         return follow(stages(links, perron.constraint_matrices(links), cutoff), answer, rules)
@@ -110,21 +111,19 @@ def relaxation(
 
 def _relax(links: Links, rules: StopRules, cutoff: float) -> Result:
     matrix = (links.cross + np.eye(len(links))) / links.signal[:, None]  # (32)
-    found = [np.zeros(len(links))]
+    best = np.zeros(len(links))
 
     def answer(stage: Stage) -> tuple[Array, float]:
-        found[0] = max(
-            found[0], _feasible_powers(links, stage), key=lambda p: float(links.value(p))
-        )
-        return found[0], float(
-            np.logaddexp(0, stage.best - max(stage.log_radius, 0)) @ links.weights
-        )
+        nonlocal best
+        best = max(best, _feasible_powers(links, stage), key=lambda p: float(links.value(p)))
+        log_sir = stage.best - max(stage.log_radius, 0)
+        return best, float(np.logaddexp(0, log_sir) @ links.weights)
 
     result = follow(stages(links, matrix[None], cutoff, np.log(links.signal)), answer, rules)
     # Remark 7: the relaxation is tight if its own SIRs are within the budgets.
-    value = float(links.value(found[0]))
+    value = float(links.value(best))
     tight = result.claim - value <= rules.atol + rules.rtol * value
-    return replace(result, shares=found[0], status="tight" if tight else "not tight")
+    return replace(result, shares=best, status="tight" if tight else "not tight")
 
 
 def _feasible_powers(links: Links, stage: Stage) -> Array:

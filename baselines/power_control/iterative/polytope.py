@@ -18,8 +18,8 @@ class Polytope:
         self._keys = np.random.default_rng(0)
         upper = np.array(list(itertools.product((False, True), repeat=len(low))))
         self.vertices: Array = np.where(upper, high, low)
-        keys = self._keys.integers(2**63, size=(2, len(low)))
-        self._facets: Array = np.where(upper, keys[0], keys[1])
+        upper_keys, lower_keys = self._keys.integers(2**63, size=(2, len(low)))
+        self._facets: Array = np.where(upper, upper_keys, lower_keys)
 
     def cut(self, normal: Array, offset: float) -> bool:
         """Keep the part with `normal . x <= offset`; return whether any vertex was lost."""

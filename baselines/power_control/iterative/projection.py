@@ -75,5 +75,6 @@ def project(links: Links, caps: Array, shares: Array) -> Array:
     reach = (excess / lengths).max()
     system = np.vstack([(rows / unit).T, excess / reach]) / lengths
     target = np.append(np.zeros(len(eye)), 1)
-    residual = system @ nnls(system, target, maxiter=100 * len(rows))[0] - target
+    multipliers, _ = nnls(system, target, maxiter=100 * len(rows))
+    residual = system @ multipliers - target
     return links.feasible(shares + reach * residual[:-1] / residual[-1] / unit)

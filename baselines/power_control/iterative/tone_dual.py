@@ -7,6 +7,7 @@ convex, so a duality gap may remain; it shrinks as tones are added.
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,18 @@ _JOINT_SIZE = 12
 _ONLY = np.array([0])
 
 
+class _Mixture(NamedTuple):
+    """The best way to share each tone's time among its known allocations."""
+
+    value: float
+    multipliers: Array
+    """Of the rows."""
+    mean: Array
+    """Each tone's allocations, averaged over their times."""
+    main: Array
+    """Each tone's allocation with the most time."""
+
+
 class _Columns:
     """The allocations known for each tone."""
 
@@ -47,8 +60,8 @@ class _Columns:
         self.shares = np.vstack([self.shares, shares[wanted]])
         self.rates = np.append(self.rates, self.network.rates(shares)[wanted])
 
-    def mix(self) -> tuple[float, Array, Array, Array]:
-        """The best mixture's value, the rows' prices, and its mean and main allocations."""
+    def best_mixture(self) -> _Mixture:
+        """Solve the linear program over the known allocations."""
         tones, count = len(self.network.signal), len(self.tone)
         member = sparse.csr_array((np.ones(count), (self.tone, np.arange(count))), (tones, count))
         loads = self.network.rows @ self.shares.T
@@ -62,16 +75,15 @@ class _Columns:
             options=tight,
         )
         if not found.success:
-            return 0.0, np.zeros(len(loads)), self.shares[:tones], self.shares[:tones]
+            return _Mixture(0.0, np.zeros(len(loads)), self.shares[:tones], self.shares[:tones])
         main = np.lexsort((-found.x, self.tone))[
             np.searchsorted(np.sort(self.tone), np.arange(tones))
         ]
-        prices = np.maximum(-found.ineqlin.marginals, 0) * self.scale
-        return (
-            -found.fun * self.scale,
-            prices,
-            member @ (found.x[:, None] * self.shares),
-            self.shares[main],
+        return _Mixture(
+            value=-found.fun * self.scale,
+            multipliers=np.maximum(-found.ineqlin.marginals, 0) * self.scale,
+            mean=member @ (found.x[:, None] * self.shares),
+            main=self.shares[main],
         )
 
     def best_known(self, price: Array) -> Array:
@@ -115,8 +127,9 @@ class PricedTones:
         network, rules = self._network, self._rules
         columns, tones = _Columns(network), len(network.signal)
         for _ in range(4):
-            value, prices, mean, main, responses = _settle_prices(columns, rules)
-            for start in (main, mean):
+            mixture, responses = _settle_prices(columns, rules)
+            value, prices = mixture.value, mixture.multipliers
+            for start in (mixture.main, mixture.mean):
                 self._offer(_take_turns(network, start, rules))
 
             # No tone needs to be closer than its share of the gap that is going to remain.
@@ -159,13 +172,16 @@ class PricedTones:
             self._shares, self._value = shares, value
 
 
-def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[float, Array, Array, Array, Array]:
-    """Add the allocations that a local search finds, until they no longer move the prices."""
+def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[_Mixture, Array]:
+    """Add the allocations that a local search finds, until they no longer move the prices.
+
+    Return the last mixture, and each tone's best response to its prices.
+    """
     network = columns.network
     for _ in range(100):
-        value, prices, mean, main = columns.mix()
-        price = prices @ network.rows
-        responses, profits = _respond(network, price, main)
+        mixture = columns.best_mixture()
+        value, price = mixture.value, mixture.multipliers @ network.rows
+        responses, profits = _respond(network, price, mixture.main)
         surplus = profits - columns.best_known(price)
         if (
             surplus.clip(0).sum() <= max(rules.atol + rules.rtol * value, 1e-9 * value) / 20
@@ -173,7 +189,7 @@ def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[float, Array, A
         ):
             break
         columns.add(responses, surplus > 0)
-    return value, prices, mean, main, responses
+    return mixture, responses
 
 
 def _respond(network: Network, price: Array, start: Array) -> tuple[Array, Array]:

@@ -82,4 +82,5 @@ def _amplitudes(wanted: Array, costs: Array) -> Array:
         return (ratio(wanted, costs + multiplier) ** 2).sum(axis=1, keepdims=True) > 1
 
     most = np.linalg.norm(wanted, axis=1, keepdims=True)
-    return ratio(wanted, costs + crossing(over, 0 * most, most)[1])
+    _, multiplier = crossing(over, 0 * most, most)
+    return ratio(wanted, costs + multiplier)
