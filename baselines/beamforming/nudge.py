@@ -57,5 +57,6 @@ def _shortest(slopes: Array, wanted: Array) -> Array:
     """The shortest `step` with `slopes @ step >= wanted`, by Lawson and Hanson's reduction."""
     unit = wanted.max()
     system, side = np.vstack([slopes.T, wanted / unit]), np.append(np.zeros(slopes.shape[1]), 1)
-    residual = system @ nnls(system, side, maxiter=30 * len(wanted))[0] - side
+    multipliers, _ = nnls(system, side, maxiter=30 * len(wanted))
+    residual = system @ multipliers - side
     return -unit * residual[:-1] / residual[-1]

@@ -83,7 +83,7 @@ class Uplink:
         for white in noise.whiteners:
             # Unlike a Gram matrix, this factorisation keeps the digits of deep nulls.
             stacked = np.concatenate([white.channels * amplitudes[:, None], eye], axis=1)
-            basis = np.linalg.qr(stacked)[0]
+            basis = np.linalg.qr(stacked).Q
             span, mix = basis[:, :-users], basis[:, -users:][:, white.group.members]
             self._spans.append(span)
             white.group.put(beams, white.times(span @ adjoint(mix)))

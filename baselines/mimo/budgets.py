@@ -93,7 +93,8 @@ class Budgets:
         """Water levels `floors + share * caps`, the highest cut until `share * total` is added."""
         levels: Array = floors + share[:, None] * self.caps
         if self.shared:
-            levels = np.minimum(levels, -pour(-levels, share * self.surplus)[1][:, None])
+            _, negated_ceiling = pour(-levels, share * self.surplus)
+            levels = np.minimum(levels, -negated_ceiling[:, None])
         return levels
 
     def rows(self) -> tuple[Array, Array]:

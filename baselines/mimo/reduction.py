@@ -49,10 +49,10 @@ def whole_form(problem: Mimo) -> StandardForm:
     blocks = problem._blocks()
     channel = whiten(blocks, blocks.channel)
     weights = problem._weights()[:, None].repeat(channel.shape[1], axis=1)
-    total, each = problem.power, individual_budget(problem)[1]
+    _, each = individual_budget(problem)
     if not isinstance(problem, Downlink):
         return StandardForm(
-            adjoint(channel), weights, Budgets.of(total, each, channel.shape[2]), True
+            adjoint(channel), weights, Budgets.of(problem.power, each, channel.shape[2]), True
         )
     return _with_limits(problem, channel, weights)
 
@@ -118,7 +118,8 @@ def reductions(
         instances = np.flatnonzero(sizes == size)
         user_count, antenna_count = users[instances[0]].sum(), antennas[instances[0]].sum()
         chosen = order[instances, :user_count]
-        live = np.nonzero(antennas[instances])[1].reshape(len(instances), antenna_count)
+        _, positions = np.nonzero(antennas[instances])
+        live = positions.reshape(len(instances), antenna_count)
         yield Reduction(instances, chosen, live, select(whole[instances], chosen, live))
 
 
@@ -163,7 +164,8 @@ def spread(values: Array, positions: Array, size: int, axis: int) -> Array:
 
 
 def _with_start(problem: Mimo, form: StandardForm, dual: Arrays) -> StandardForm:
-    prices = np.zeros(form.budgets.caps.shape) + dual.get(individual_budget(problem)[0], 0)
+    individual, _ = individual_budget(problem)
+    prices = np.zeros(form.budgets.caps.shape) + dual.get(individual, 0)
     prices += dual["power"][:, None] if "power" in dual else 0
     uplink, limits = square(dual["uplink"]) if "uplink" in dual else None, None
     if isinstance(problem, Downlink):

@@ -131,7 +131,7 @@ def test_the_costs_are_the_derivatives():
     uplink = RateUplink.of(3 * gaussian(0, 4, 3), np.array([1, 2, 0.5, 1]))
     powers = np.array([[0.4, 0.3, 0.3, 0]])
     value, floors, costs = uplink.slopes(powers)
-    differences = (uplink.slopes(powers + 1e-7 * np.eye(4))[0] - value) / 1e-7
+    differences = (uplink.slopes(powers + 1e-7 * np.eye(4)).value - value) / 1e-7
     assert differences == pytest.approx((uplink.weights / (powers + floors) - costs)[0], rel=1e-4)
 
 

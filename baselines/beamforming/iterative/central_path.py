@@ -1,5 +1,7 @@
 """A step of the budgets' multipliers towards the path on which `multiplier * slack` is alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.problems.base import Array
@@ -8,10 +10,18 @@ from baselines.solving.linalg import ratio, solve_symmetric
 _LARGEST_FALL, _LARGEST_RISE = 0.9, 9.0
 
 
+class Step(NamedTuple):
+    """The change of the multipliers, the new slacks, and whether the step was a full one."""
+
+    change: Array
+    slack: Array
+    full: Array
+
+
 def newton_step(
     multipliers: Array, slack: Array, excess: Array, curvature: Array, full: Array, fixed_sum: bool
-) -> tuple[Array, Array, Array]:
-    """The change of the multipliers, the new slacks, and whether the step was a full one.
+) -> Step:
+    """A Newton step, shortened so that no multiplier changes more than tenfold.
 
     `excess` is each load plus its slack, less what it should be.
     """
@@ -35,7 +45,7 @@ def newton_step(
     )
     slack = slack * (1 + length * (ratio(push, products) - step))
     step = multipliers * length * step
-    return (
+    return Step(
         step,
         np.maximum(slack, ratio(barrier[:, None], 10 * (multipliers + step))),
         length[:, 0] > 0.9,

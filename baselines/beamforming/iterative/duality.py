@@ -99,7 +99,8 @@ def _balancing_steps(form: BeamForm) -> Steps:
     powers /= powers.sum(axis=1, keepdims=True)
     while True:
         uplink = Uplink(Noise.of(form, one := np.ones((len(form), 1)), 0), powers)
-        keep = yield least_sinr_iterate(uplink, one)[0]
+        iterate, _ = least_sinr_iterate(uplink, one)
+        keep = yield iterate
         form, powers = form[keep], balanced(uplink, one[:, 0])[keep]
 
 

@@ -38,5 +38,6 @@ def steps(form: BeamForm, targets: bool) -> Steps:
             keep = yield least_power_iterate(uplink, multipliers, None)
         else:
             uplink = Uplink(noise, powers / powers.sum(axis=1, keepdims=True))
-            keep = yield least_sinr_iterate(uplink, multipliers)[0]
+            iterate, _ = least_sinr_iterate(uplink, multipliers)
+            keep = yield iterate
         form, powers = form[keep], (uplink.powers / uplink.levels)[keep]

@@ -63,7 +63,7 @@ class RateBounder(Bounder):
         rank = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
         if len(tried := order[rank < _TRIED]):
             points = on_simplex(powers[tried])
-            self.keep(owners[tried], points.T, self.uplink.at(owners[tried]).slopes(points)[0])
+            self.keep(owners[tried], points.T, self.uplink.at(owners[tried]).slopes(points).value)
             gained = np.flatnonzero(self.value > enough)
             self._climb(gained, self.best.T[gained], 12, 1e-9)
 
@@ -84,7 +84,8 @@ class RateBounder(Bounder):
         costs = ((weights * chord)[:, None] @ rises)[:, 0]
 
         # The bound is taken at the multiplier as it is stored.
-        stored = (priced_fill(weights, floors, costs, low, high)[1] / unit).astype(np.float32)
+        _, unrounded = priced_fill(weights, floors, costs, low, high)
+        stored = (unrounded / unit).astype(np.float32)
         nodes["multipliers"][alive, 0], price = stored, stored.astype(float) * unit
         powers = respond(weights, floors, costs, low, high, price)
         top = short_sum(weights * np.log1p(powers / floors) - costs * (powers - low))
@@ -159,10 +160,11 @@ def _choose(
     own = weights * (high / (high + floors) - low / total)
     urgency = (share[:, None] @ harm)[:, 0] * span + own * short_sum(harm) + 1e-300 * width
     splits = np.empty((levels, 2, len(low)), np.uint16)
-    for split in splits:
-        where = each, urgency.argmax(axis=1)
-        split[0] = where[1]
-        split[1] = np.fmax(STEPS / (1 + np.exp(np.minimum(span[where], 100) / 2)), 1)
+    for axes, cuts in splits:
+        axis = urgency.argmax(axis=1)
+        where = each, axis
+        axes[:] = axis
+        cuts[:] = np.fmax(STEPS / (1 + np.exp(np.minimum(span[where], 100) / 2)), 1)
         urgency[where] /= 4
         span[where] /= 2
     return splits

@@ -23,6 +23,15 @@ class Hearing(NamedTuple):
     """The sizes of the entries of `M`, scaled to a unit diagonal, with that diagonal zeroed."""
 
 
+class Slopes(NamedTuple):
+    """The sum rate at some powers, whose gradient is `weights / (powers + floors) - costs`."""
+
+    value: Array
+    floors: Array
+    costs: Array
+    """What a unit of each power costs the other users."""
+
+
 @dataclass(frozen=True)
 class RateUplink:
     """A batch, with an instance for each point or one for all.
@@ -60,12 +69,12 @@ class RateUplink:
         correlation = np.abs(inverse) * unit[:, :, None] * unit[:, None]
         return Hearing(1 / (self.gains * kept), np.fmin(correlation, 1 - eye))
 
-    def slopes(self, powers: Array) -> tuple[Array, Array, Array]:
-        """The sum rate, the floors, and what a unit of each power costs the other users."""
+    def slopes(self, powers: Array) -> Slopes:
+        """The sum rate, and the two parts of its gradient."""
         floors, correlation = self.hearing(powers)
         sinr = powers / floors
         costs = ((self.weights * sinr)[:, None] @ correlation**2)[:, 0] / (powers + floors)
-        return np.vecdot(np.log1p(sinr), self.weights), floors, costs
+        return Slopes(np.vecdot(np.log1p(sinr), self.weights), floors, costs)
 
     def climb(self, powers: Array, steps: int, rtol: float = 1e-14) -> tuple[Array, Array]:
         """Better points and their values, by steps towards water-filling under the costs."""
@@ -74,14 +83,14 @@ class RateUplink:
         uplink, due = self, np.arange(len(powers))
         for _ in range(steps):
             at, weights = powers[due], uplink.weights
-            target = priced_fill(weights, floors[due], costs[due], 0 * at, 0 * at + 1)[0]
+            target, _ = priced_fill(weights, floors[due], costs[due], 0 * at, 0 * at + 1)
             step = length[due] * (on_simplex(target) - at)
             promise = np.vecdot(weights / (at + floors[due]) - costs[due], step)
             if not len(going := np.flatnonzero(promise > rtol * values[due])):
                 break
             due, uplink, trial = due[going], uplink.at(going), (at + step)[going]
             tried = uplink.slopes(trial)
-            better = tried[0] > values[due]
+            better = tried.value > values[due]
             for old, new in zip((powers, values, floors, costs), (trial, *tried), strict=True):
                 old[due[better]] = new[better]
             length[due] = np.minimum(length[due] * np.where(better, 2, 1 / 4)[:, None], 1)

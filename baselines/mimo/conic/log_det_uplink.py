@@ -87,7 +87,7 @@ def uplink_model(
     unit, magnify, floors = np.ones(count), 1.0, np.ones((tones, len(levels), channel.shape[4]))
     whiteners = floors[..., None] * np.eye(channel.shape[4])
     if precondition:
-        channel = compress(channel)[0]
+        channel, _ = compress(channel)
         even = Uplink(channel, form.weights, even_factor(channel, form.budgets))
         unit = np.abs(even.factor[0, 0, :, 0, 0]) ** 2
         whiteners, floors = adjoint(even.inverse_roots[0]), 1 / (1 + even.snr[0])

@@ -51,7 +51,8 @@ def model(problem: Broadcast, precondition: bool, uplink: Array) -> Model:
         def read() -> Answer:
             priced = price(form, response.read().dual["multipliers"] @ rows)
             dual = priced.dual(Uplink(priced.channel, form.weights, factor))
-            return Answer({"factor": priced.downlink(factor)[0]}, dual)
+            beams, _ = priced.downlink(factor)
+            return Answer({"factor": beams}, dual)
 
         return replace(response, read=read)
 

@@ -34,13 +34,14 @@ def dual_uplink_model(problem: Broadcast, precondition: bool, fill: bool = False
 
 def model(problem: Broadcast, precondition: bool, noise: tuple[Arrays, Array]) -> Model:
     """Maximise `f(Q, S)` over the uplink, for a noise that is given as a dual and its cost."""
-    place = next(reductions(problem, noise[0], keep_idle=not precondition))
+    dual, cost = noise
+    place = next(reductions(problem, dual, keep_idle=not precondition))
 
     def build() -> Model:
         form = place.form
         assert form.start_prices is not None
         prices = join_prices(form, form.start_prices, form.start_limits)
-        return _respond(problem, place, prices, noise[1], precondition, False)
+        return _respond(problem, place, prices, cost, precondition, False)
 
     return lift(problem, place, build)
 

@@ -7,7 +7,7 @@ optimality conditions, with backtracking on the norm of their residual. Steps ar
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -97,8 +97,19 @@ class Residual:
         return np.hypot.reduce(parts, axis=1)
 
 
+class Direction(NamedTuple):
+    """Newton's step from a `Point`."""
+
+    covariances: Array
+    """The relative step `X`."""
+    noise: Array
+    """The relative step `y`."""
+    levels: Array
+
+
 def _evaluate(form: StandardForm, factor: Array, noise: Array) -> tuple[Priced, Uplink]:
-    priced = price(form, noise @ form.budgets.rows()[0])
+    rows, _ = form.budgets.rows()
+    priced = price(form, noise @ rows)
     return priced, Uplink(priced.channel, form.weights, factor)
 
 
@@ -120,18 +131,19 @@ def residual(form: StandardForm, point: Point) -> Residual:
 def start(form: StandardForm) -> Point:
     """Even covariances, a noise that prices all budgets alike, and a gap as large as the rate."""
     size, tones, users, streams, _ = form.channel.shape
-    total, bounds = form.budgets.total, form.budgets.rows()[1]
+    total = form.budgets.total
+    _, bounds = form.budgets.rows()
     eye = np.eye(streams, dtype=complex) * np.ones((size, tones, users, 1, 1))
     factor = eye * per_instance(np.sqrt(total / (tones * users * streams)), eye)
     noise = total[:, None] / (bounds * bounds.shape[1])
-    uplink = _evaluate(form, factor, noise)[1]
+    _, uplink = _evaluate(form, factor, noise)
     point = Point(factor, noise, np.zeros((size, 2)), np.ones(size))
     t = point.terms.sum() / uplink.value
     return replace(point, levels=uplink.slope[:, None] + point.terms / t[:, None], t=t)
 
 
-def newton(form: StandardForm, point: Point, here: Residual) -> tuple[Array, Array, Array]:
-    """The steps `X` and `y`, and that of the levels. Each tone's `X` is eliminated on its own."""
+def newton(form: StandardForm, point: Point, here: Residual) -> Direction:
+    """Solve Newton's system. Each tone's `X` is eliminated on its own."""
     (rows, bounds), factor, total = form.budgets.rows(), point.factor, form.budgets.total
     size, tones = factor.shape[:2]
     system = downlink_system(here.uplink, here.priced, point.noise, rows, bounds)
@@ -153,7 +165,7 @@ def newton(form: StandardForm, point: Point, here: Residual) -> tuple[Array, Arr
     wanted = np.column_stack([-t[:, 0] * here.in_noise, excess, 1 - costs.sum(axis=1)])
     rest = solve_each(schur, (wanted + reduced[:, :, 0])[..., None])
     x = to_hermitian(solved[..., :1] - solved[..., 1:] @ rest[:, None], factor.shape)
-    return x, rest[:, :budgets, 0], rest[:, budgets:, 0] / t[:, 0]
+    return Direction(x, rest[:, :budgets, 0], rest[:, budgets:, 0] / t[:, 0])
 
 
 def _advance(form: StandardForm, point: Point) -> tuple[Point, Residual]:

@@ -49,7 +49,8 @@ def _best_response(priced: Priced, uplink: Uplink) -> Array:
     form = priced.form
     start = form.budgets.row_multipliers(priced.prices)
     best = noise_response(form, start, uplink.factor, form.budgets.total, 1e-9, steps=50)
-    return best @ budget_rows(form)[0]
+    rows, _ = budget_rows(form)
+    return best @ rows
 
 
 def _run(

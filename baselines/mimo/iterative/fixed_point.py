@@ -50,7 +50,8 @@ def steps(link: StandardForm, respond: Response, threshold: float | None) -> Ste
     """
     levels = np.ones(link.budgets.caps.shape)
     if threshold is None:
-        levels *= fill_modes(respond(link.channel, levels)[0], link.budgets.total)[1][:, None]
+        gains, _ = respond(link.channel, levels)
+        levels *= fill_modes(gains, link.budgets.total).level[:, None]
     tones = link.channel.shape[1]
     while True:
         gains, factor = respond(link.channel, levels)

@@ -4,6 +4,8 @@ They keep `levels = 1 / prices`, the paper's lambda-tilde: each antenna's own wa
 is a standard form with one user.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.mimo.standard_form import StandardForm
@@ -32,11 +34,19 @@ def eigenmodes(channel: Array, levels: Array) -> tuple[Array, Array]:
     return values**2, adjoint(right * root)
 
 
-def fill_modes(gains: Array, power: Array) -> tuple[Array, Array, Array]:
-    """Water-fill the modes of all tones at once: their powers, the level and the rate."""
+class FilledModes(NamedTuple):
+    """The modes' powers, their common water level, and the rate that they carry."""
+
+    powers: Array
+    level: Array
+    rate: Array
+
+
+def fill_modes(gains: Array, power: Array) -> FilledModes:
+    """Water-fill the modes of all tones at once."""
     flat = gains.reshape(len(gains), -1)
     powers, level = waterfill(flat, power)
-    return powers.reshape(gains.shape), level, np.log1p(flat * powers).sum(axis=1)
+    return FilledModes(powers.reshape(gains.shape), level, np.log1p(flat * powers).sum(axis=1))
 
 
 def antenna_powers(factor: Array) -> Array:

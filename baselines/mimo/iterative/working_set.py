@@ -36,7 +36,7 @@ def solve(
     (score, rough), running, parts = _first_score(form), np.arange(len(form)), []
     if form.uplink and form.start_uplink is None:
         form = replace(form, start_uplink=rough)
-    spent = np.zeros(len(form), int)
+    instances, spent = len(form), np.zeros(len(form), int)
     while running.size:
         chosen = np.sort(np.argsort(-score, axis=1, kind="stable")[:, :size], axis=1)
         small = select(form, chosen)
@@ -70,7 +70,7 @@ def solve(
                 form, start_prices=proposal.dual["prices"], start_limits=proposal.dual.get("limits")
             )
         form, running, score, spent = form[again], running[again], score[again], spent[again]
-    return gather(len(parts[0][0]), parts)
+    return gather(instances, parts)
 
 
 def _first_score(form: StandardForm) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ def solve(problem: Broadcast, rules: StopRules, *, null_idle: bool = False) -> P
         factor = np.zeros((size, tones, users, antennas, rows), complex)
         factor[:, :, idle:] = proposal.point["factor"].reshape(size, tones, -1, antennas, rows)
         proposal.point = {"factor": factor}
-        proposal.dual = blank(form)[1]  # its dual bounds zero forcing, not capacity
+        _, proposal.dual = blank(form)  # its dual bounds zero forcing, not capacity
         return proposal
 
     return solve_forms(problem, rules, run, keep_idle=null_idle)
