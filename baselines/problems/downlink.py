@@ -187,5 +187,6 @@ def _bound_the_power(together: Array, diagonal: bool) -> bool:
     if diagonal:
         return bool(together.min() >= 1e-85)
     tx = together.shape[-1]
-    least = validation.hermitian("limits", together, tx, ("tx", "tx"))[1].min()
+    _, least_eigenvalues = validation.hermitian("limits", together, tx, ("tx", "tx"))
+    least = least_eigenvalues.min()
     return bool(least > 1e-12 * tx and np.diagonal(together, 0, -2, -1).real.min() >= 1e-85)

@@ -162,8 +162,9 @@ def semidefinite(name: str, value: Any, size: int, axes: tuple[str, ...]) -> Arr
     """
     array, least = hermitian(name, value, size, axes)
     parts = np.array([array.real, array.imag])
+    mantissas, _ = np.frexp(parts)
     # The mean of two nearly equal singles has 26 bits. Far smaller entries need not be that equal.
-    short = (np.frexp(parts)[0] * 2**26 % 1 == 0) | (np.abs(parts) < 1e-3 * _entry_scales(array))
+    short = (mantissas * 2**26 % 1 == 0) | (np.abs(parts) < 1e-3 * _entry_scales(array))
     rounding = np.where(short.all(axis=(0, -2, -1)), 4 * np.finfo(np.float32).eps, 1e-12)
     if (least < -rounding * size).any():
         raise InputError(

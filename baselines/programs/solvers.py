@@ -50,6 +50,32 @@ class Run:
     verbose: bool = False
 
 
+class _SolverRows(NamedTuple):
+    """How our rows become a solver's."""
+
+    forward: Any
+    """The sparse map from our rows to the solver's."""
+    back: Any
+    """Its inverse."""
+    groups: list[Cones]
+    """The cones, in the solver's order."""
+
+
+class _Output(NamedTuple):
+    """What a solver returned, in its own rows and units."""
+
+    x: Array
+    slack: Array
+    multipliers: Array
+    status: str
+    stop: Stop
+    iterations: int
+
+
+def _failure(b: Array, c: Array) -> _Output:
+    return _Output(np.nan * c, np.nan * b, np.nan * b, "solver_error", Stop.FAILED, 0)
+
+
 def centre_of(program: ConeProgram) -> Array:
     """A point that is well inside every cone and its dual cone. It is zero for equalities."""
     centre = np.zeros(len(program.b))
@@ -86,8 +112,8 @@ def solve(program: ConeProgram, units: Units, run: Run, rules: StopRules) -> Ans
     )
 
 
-def _standard_rows(program: ConeProgram, solver: str) -> tuple[Any, Any, list[Cones]]:
-    """The map from our rows to the solver's, its inverse, and the cones in the solver's order."""
+def _standard_rows(program: ConeProgram, solver: str) -> _SolverRows:
+    """Sort the cones, and write each as the solver takes it."""
     groups = []
     for cones in program._cones:
         square = (cones.exponent == 0.5) & (cones.kind == "power")
@@ -108,7 +134,8 @@ def _standard_rows(program: ConeProgram, solver: str) -> tuple[Any, Any, list[Co
             parts.append((theirs[:, :2], ours[:, 1::-1], 0.5))
         parts.append((theirs, ours, factors))
     forward = from_entries(parts, (first, first))
-    return forward, forward.T * (1 / (forward**2).sum(axis=1)), groups  # its rows are orthogonal
+    back = forward.T * (1 / (forward**2).sum(axis=1))  # its rows are orthogonal
+    return _SolverRows(forward, back, groups)
 
 
 def _clarabel_cones(group: Cones) -> list[Any]:
@@ -129,7 +156,9 @@ def _clarabel_cones(group: Cones) -> list[Any]:
     return list(map(clarabel.PowerConeT, group.exponent))
 
 
-def _clarabel(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> Any:
+def _clarabel(
+    A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules
+) -> _Output:
     import clarabel  # only now, so that verifying a certificate loads no solver
 
     cones = [cone for group in groups for cone in _clarabel_cones(group)]
@@ -152,7 +181,7 @@ def _clarabel(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: 
     except BaseException as error:
         if not is_panic(error):
             raise
-        return np.nan * c, np.nan * b, np.nan * b, "solver_error", Stop.FAILED, 0
+        return _failure(b, c)
     word = str(raw.status)
     status, stop = {
         "Solved": ("optimal", Stop.CONVERGED),
@@ -162,10 +191,10 @@ def _clarabel(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: 
         "MaxTime": ("user_limit", Stop.TIME_LIMIT),
     }.get(word.removeprefix("Almost"), ("optimal_inaccurate", Stop.STALLED))
     status += "_inaccurate" * word.startswith("Almost")
-    return *map(np.array, (raw.x, raw.s, raw.z)), status, stop, raw.iterations
+    return _Output(np.array(raw.x), np.array(raw.s), np.array(raw.z), status, stop, raw.iterations)
 
 
-def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> Any:
+def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> _Output:
     import scs
 
     def of_kind(kind: str) -> list[Cones]:
@@ -188,7 +217,7 @@ def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopR
     except (TypeError, ValueError) as error:
         if run.settings:
             raise InputError(f"SCS refuses these solver_options: {error}") from None
-        return np.nan * c, np.nan * b, np.nan * b, "solver_error", Stop.FAILED, 0
+        return _failure(b, c)
     words = raw["info"]["status"]
     if raw["info"]["status_val"] == SCS_INTERRUPTED:
         signal.raise_signal(signal.SIGINT)  # SCS caught it in Python's place
@@ -198,4 +227,4 @@ def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopR
     limits = {"time_limit": Stop.TIME_LIMIT, "max_iters": Stop.MAX_ITER, "fail": Stop.FAILED}
     stop = next((stop for word, stop in limits.items() if word in words), Stop.CONVERGED)
     status += "_inaccurate" * ("inaccurate" in words)
-    return raw["x"], raw["s"], raw["y"], status, stop, raw["info"]["iter"]
+    return _Output(raw["x"], raw["s"], raw["y"], status, stop, raw["info"]["iter"])

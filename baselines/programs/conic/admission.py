@@ -90,9 +90,12 @@ def _as_valued(node: Any, done: dict[int, Any]) -> Any:
             done[id(node)] = node
         else:
             parts = [_as_valued(part, done) for part in node.args]
-            if isinstance(node, cp.QuadForm) and not parts[1].variables():
-                matrix = dense(parts[1].value)
-                wrap = psd_wrap if quadratic_factor(matrix)[0] > 0 else nsd_wrap
-                parts[1] = wrap(cp.Constant(matrix))
+            if isinstance(node, cp.QuadForm):
+                vector, matrix = parts
+                if not matrix.variables():
+                    entries = dense(matrix.value)
+                    sign, _ = quadratic_factor(entries)
+                    wrap = psd_wrap if sign > 0 else nsd_wrap
+                    parts = [vector, wrap(cp.Constant(entries))]
             done[id(node)] = node.copy(parts)
     return done[id(node)]

@@ -114,9 +114,9 @@ def geometric_mean(program: Builder, x: Affine, weights: Array) -> Affine:
     """A tree of power cones, each of which averages two halves. The weights broadcast with `x`."""
     if x.shape[-1] == 1:
         return x[..., 0]
-    halves = slice(x.shape[-1] // 2), slice(x.shape[-1] // 2, None)
-    u, v = (geometric_mean(program, x[..., half], weights[..., half]) for half in halves)
-    share = weights[..., halves[0]].sum(axis=-1) / weights.sum(axis=-1)
+    first, second = slice(x.shape[-1] // 2), slice(x.shape[-1] // 2, None)
+    u, v = (geometric_mean(program, x[..., half], weights[..., half]) for half in (first, second))
+    share = weights[..., first].sum(axis=-1) / weights.sum(axis=-1)
     t = program.unknown(u.shape, lambda u, v: _plus(u) ** share * _plus(v) ** (1 - share), u, v)
     program.power(u, v, t, share)
     return t

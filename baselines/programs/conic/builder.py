@@ -83,8 +83,8 @@ class Builder:
         """An unknown upper triangular matrix with a real diagonal."""
 
         def part(take: Callable[[Array], Array], above: int) -> Affine:
-            index = np.triu_indices(order, above)
-            entries = self.unknown(index[0].shape, lambda *own: take(value(*own))[index], *inputs)
+            rows, _ = index = np.triu_indices(order, above)
+            entries = self.unknown(rows.shape, lambda *own: take(value(*own))[index], *inputs)
             places = np.zeros((order, order), int)
             places[index] = entries.places + 1
             return assembled(lambda _: places, [entries])

@@ -24,16 +24,17 @@ def confirm(translation: Translation, x: Array, units: Array, feasible: bool) ->
     """
     program = translation.program
     shake = 0.03 * np.random.default_rng(0).standard_normal(len(x))
-    points = [translation.lift(x), translation.lift(x + shake * (1 if program.geometric else x))]
+    given = translation.lift(x)
+    nearby = translation.lift(x + shake * (1 if program.geometric else x))
     # Terms that cancel at an optimum do not at the other point. A logarithm has a scale of 1.
-    sizes = np.fmax(np.abs(x), np.fmax(*np.abs(points))) + program.geometric
+    sizes = np.fmax(np.abs(x), np.fmax(np.abs(given), np.abs(nearby))) + program.geometric
     for cones in program._cones:
         if cones.kind == "exponential":
             sizes[program.A[cones.rows[:, 0]].indices] += 1e-5
-    for point in points:
+    for point in (given, nearby):
         _compare(translation, point, np.append(1, np.nan_to_num(sizes, posinf=0)))
     if feasible:
-        _require_feasible(translation, x, points[0], sizes + 1e-5 * units)
+        _require_feasible(translation, x, given, sizes + 1e-5 * units)
 
 
 def _compare(translation: Translation, point: Array, sizes: Array) -> None:

@@ -4,13 +4,21 @@
 smaller cone, that is the same constraint, and a point can be shown to meet it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array
 from baselines.problems.programs import Block, ConeProgram
+
+
+class _MovedRow(NamedTuple):
+    """A row of a flattened cone, which becomes a linear constraint of its own."""
+
+    number: int
+    kind: str
+    sign: int
 
 
 def _vanishing(program: ConeProgram) -> Array:
@@ -47,23 +55,24 @@ def with_interior(program: ConeProgram) -> ConeProgram:
     """The same program. The rows of a flattened cone move to the end, and constants take their
     places, so that all others keep theirs."""
     zero, b = _vanishing(program), program.b.copy()
-    moved: list[tuple[int, str, int]] = []  # a row, its new kind and its sign
+    moved: list[_MovedRow] = []
     for cones in program._cones:
         flat = (zero[cones.rows] & cones.signed).any(axis=1) & (
             cones.kind not in ("zero", "nonnegative")
         )
         for rows in cones.rows[flat]:
             if cones.kind == "semidefinite":
-                order = np.triu_indices(cones.order)
+                entry_rows, entry_columns = np.triu_indices(cones.order)
                 gone = zero[rows][cones.signed]
-                b[rows] = np.where(
-                    leaving := gone[order[0]] | gone[order[1]], cones.signed, b[rows]
-                )
+                leaving = gone[entry_rows] | gone[entry_columns]
+                b[rows] = np.where(leaving, cones.signed, b[rows])
             else:  # what is left of the cone are the signs of its other entries
                 leaving = np.ones(len(rows), bool)
                 b[rows] = [-1, 1, 1] if cones.kind == "exponential" else cones.signed
             moved += [
-                (row, "zero" if zero[row] else "nonnegative", 1 if signed or zero[row] else -1)
+                _MovedRow(
+                    row, "zero" if zero[row] else "nonnegative", 1 if signed or zero[row] else -1
+                )
                 for row, signed in zip(rows[leaving], cones.signed[leaving], strict=True)
             ]
     if not moved:
