@@ -207,18 +207,18 @@ class Part:
     instances: Array
     users: Array
     form: BeamForm
-    mute: Array
+    unreachable: Array
     """Which of all users have a demand but cannot be reached."""
 
     def __getitem__(self, chosen: Array) -> "Part":
         own = self.instances[chosen]
-        return Part(self.problem, own, self.users, self.form[chosen], self.mute[chosen])
+        return Part(self.problem, own, self.users, self.form[chosen], self.unreachable[chosen])
 
     def restore(self, point: Arrays, dual: Arrays) -> tuple[Arrays, Arrays]:
         """From the form's point and dual to the problem's."""
         problem, here = self.problem, self.instances
         users, tx = problem.channels.shape[1:]
-        beams, uplink = np.zeros((len(here), tx, users), complex), self.mute.astype(float)
+        beams, uplink = np.zeros((len(here), tx, users), complex), self.unreachable.astype(float)
         beams[:, :, self.users], uplink[:, self.users] = point["factor"], dual["uplink"]
         named = {"uplink": uplink / problem.noise[here]}
         named |= named_multipliers(problem, here, dual["rows"])
@@ -231,16 +231,18 @@ class Part:
         form = self.form
         dual: Arrays = {"uplink": 0 * form.demands, "rows": np.zeros(form.rows.shape[:2])}
         point = {"factor": 0 * form.channels.mT}
-        return self.restore(point, dual | {"objective": np.where(self.mute.any(axis=1), 0, 1.0)})
+        return self.restore(
+            point, dual | {"objective": np.where(self.unreachable.any(axis=1), 0, 1.0)}
+        )
 
 
 def parts(problem: Beams) -> Iterator[Part]:
     """The standard forms of a flat problem."""
     whole = whole_form(problem)
-    mute = (whole.demands > 0) & ~(whole.allowed & (whole.channels != 0)).any(axis=2)
-    for here, users in same_pattern((whole.demands > 0) & ~mute.any(axis=1, keepdims=True)):
+    unreachable = (whole.demands > 0) & ~(whole.allowed & (whole.channels != 0)).any(axis=2)
+    for here, users in same_pattern((whole.demands > 0) & ~unreachable.any(axis=1, keepdims=True)):
         form = whole if len(here) == len(whole) else whole[here]
-        yield Part(problem, here, users, form.among(users), mute[here])
+        yield Part(problem, here, users, form.among(users), unreachable[here])
 
 
 def solve_parts(

@@ -50,8 +50,8 @@ class Budgets:
         """Whether the total can bind in any instance."""
         return bool(self.surplus.any())
 
-    def _shared_price(self, prices: Array) -> Array:
-        """The total's multiplier: the price at which it runs out, buying the dearest first."""
+    def _total_multiplier(self, prices: Array) -> Array:
+        """The price at which the total runs out, if the highest prices get their caps first."""
         if not self.shared:
             return np.zeros(len(prices))
         binds = self.surplus > 0
@@ -64,7 +64,7 @@ class Budgets:
 
     def cost(self, prices: Array) -> Array:
         """The largest `prices . used` that the budgets allow."""
-        shared = self._shared_price(prices)
+        shared = self._total_multiplier(prices)
         own = np.maximum(prices - shared[:, None], 0)
         return shared * self.total + np.vecdot(own, self.caps)
 
@@ -111,7 +111,7 @@ class Budgets:
         if not self.shared:
             return prices
         own = (self.caps < self.total[:, None]).any(axis=0)
-        shared = np.maximum(self._shared_price(prices), prices[:, ~own].max(axis=1, initial=0))
+        shared = np.maximum(self._total_multiplier(prices), prices[:, ~own].max(axis=1, initial=0))
         return np.column_stack([np.maximum(prices - shared[:, None], 0)[:, own], shared])
 
 
@@ -124,5 +124,5 @@ def multipliers(prices: Array, total: Array | None, each: Array | None, name: st
     budgets = Budgets.of(total, each, prices.shape[1])
     # With one spender whose own budget is the looser, the caps hide that the total binds.
     hidden = (budgets.surplus == 0) & (each > total[:, None]).any(axis=1)
-    shared = np.where(hidden, prices.max(axis=1), budgets._shared_price(prices))
+    shared = np.where(hidden, prices.max(axis=1), budgets._total_multiplier(prices))
     return {"power": shared, name: np.maximum(prices - shared[:, None], 0)}

@@ -82,9 +82,9 @@ def through_uplink(form: StandardForm, solver: Callable[[StandardForm], Proposal
     proposal = solver(replace(uplink, start_uplink=form.start_uplink))
     factor = to_downlink(channel, proposal.point["factor"])
     proposal.point = {"factor": factor if basis is None else basis[:, :, None] @ factor}
-    price = proposal.dual["prices"].max(axis=1)
+    multiplier = proposal.dual["prices"].max(axis=1)
     proposal.dual = {
-        "prices": price[:, None] * np.ones(form.budgets.caps.shape),
-        "uplink": proposal.dual["uplink"] * per_instance(np.sqrt(price), factor),
+        "prices": multiplier[:, None] * np.ones(form.budgets.caps.shape),
+        "uplink": proposal.dual["uplink"] * per_instance(np.sqrt(multiplier), factor),
     }
     return proposal

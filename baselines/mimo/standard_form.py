@@ -32,7 +32,7 @@ class StandardForm:
     """What each of those has on its diagonal besides: (instances, limits, antennas). A diagonal
     budget has only this, and a factor of zeros. The instances of a reduced form share it."""
     limits_alone: bool = False
-    """Whether `budgets` merely follows from `limits`, and so must not be given a price."""
+    """Whether `budgets` merely follows from `limits`, and so must not be given a multiplier."""
     subspace: Array | None = None
     """Orthonormal or zero columns that each tone's beams must stay within."""
     start_prices: Array | None = None

@@ -88,7 +88,7 @@ class PowerBounder(Bounder):
         # trusted core, a weak link counts only a share of it, which can only overstate its rate.
         counted_spread = np.minimum(spread, np.maximum(2 * snr, 1e-50 * spread))
         span, counted = np.log1p(counted_spread), counted_spread / spread
-        cost = links.blame(w * (span / spread) / least_heard) + links.price
+        cost = links.power_costs(w * (span / spread) / least_heard) + links.price
         room, guess = 1 - links.loads(low), np.minimum(np.maximum(guess - low, 0), width)
         step, multipliers = self.relax(
             Relaxation(links, least_heard + s * low, counted, cost, width, room, guess)
@@ -101,7 +101,7 @@ class PowerBounder(Bounder):
         powers = low + step
         above = counted * links.interference(step) + s * powers
         inverse = w / (least_heard + above)
-        slope = s * inverse + links.blame(counted * inverse) - cost
+        slope = s * inverse + links.power_costs(counted * inverse) - cost
         paid = links.paid(low)
         top = links.weighted(np.log1p(above / least_heard)) - (cost * step).sum(axis=0) - paid
         if len(room):
@@ -147,15 +147,15 @@ def _choose(links: LinkStack, levels: int, width: Array, errors: _Errors) -> Arr
     chord = span**2 / (8 + span)  # near the chord's largest error
     uncounted = (np.log1p(snr / (1 + counted_spread / 2)) - np.log1p(snr / (1 + spread / 2))) / 2
     share = links.weights * (chord + uncounted) / (spread * least_heard)
-    blame = links.blame(share) * width
-    urgency, boxes = blame + plane_rise + 1e-300 * width, np.arange(width.shape[1])
+    caused_error = links.power_costs(share) * width
+    urgency, boxes = caused_error + plane_rise + 1e-300 * width, np.arange(width.shape[1])
     splits, left = np.empty((levels, 2, len(boxes)), np.uint16), np.ones(width.shape)
     for axes, cuts in splits:
         axis = urgency.argmax(axis=0)
         where = axis, boxes
         caused = links.gains_from(axis) * width[where]
         growth = (share * caused * np.log1p(caused / least_heard)).sum(axis=0)
-        growth /= blame[where] + 1e-300
+        growth /= caused_error[where] + 1e-300
         axes[:] = axis
         cuts[:] = np.fmax(STEPS / (1 + np.exp(np.minimum(growth * left[where], 100) / 2)), 1)
         urgency[where] /= 4

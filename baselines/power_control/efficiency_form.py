@@ -1,4 +1,4 @@
-"""The energy efficiency as solvers see it: a sum rate less a price on the powers."""
+"""The energy efficiency as solvers see it: a sum rate less a cost on the powers."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -38,7 +38,7 @@ class Consumers:
         """The objective."""
         return self.links.value(shares) / (1 + (self.costs * shares).sum(axis=0))
 
-    def priced(self, efficiency: Array) -> LinkStack:
+    def at_efficiency(self, efficiency: Array) -> LinkStack:
         """Dinkelbach's subproblem. Its value exceeds `efficiency` just where the objective does."""
         return replace(self.links, price=efficiency * self.costs)
 

@@ -73,7 +73,7 @@ class LinkStack:
         networks = np.arange(self.cross.shape[2])
         return self.cross[:, transmitters, networks]
 
-    def blame(self, costs: Array) -> Array:
+    def power_costs(self, costs: Array) -> Array:
         """What each unit of power costs, if each unit of interference has these costs."""
         return times(self.cross.swapaxes(0, 1), costs)
 
@@ -101,7 +101,7 @@ class LinkStack:
     def harm(self, powers: Array, heard: Array) -> Array:
         """What each unit of power costs the objective, beside this interference plus noise."""
         own = self.signal * powers
-        return self.blame(own / (heard + own) * (self.weights / heard)) + self.price
+        return self.power_costs(own / (heard + own) * (self.weights / heard)) + self.price
 
     def within_rows(self, powers: Array) -> Array:
         """Powers in the unit box, scaled down until they meet the rows."""

@@ -28,11 +28,11 @@ def unsearched(networks: Network) -> Found:
 
 def stump(network: Network, shares: Array) -> BoxTree:
     """The whole box of one network as a leaf, with its tangent plane at these shares."""
-    rows, prices = len(network.rows), np.zeros(0)
-    if len(shares) > 1 and network.leak is None:  # a leaf for each tone, at no price
-        rows, prices = 0, np.zeros(rows)
+    rows, multipliers = len(network.rows), np.zeros(0)
+    if len(shares) > 1 and network.leak is None:  # a leaf for each tone, with multipliers of 0
+        rows, multipliers = 0, np.zeros(rows)
     else:
         shares = shares.reshape(1, -1)
     nodes = node_table(len(shares), shares.shape[1], rows)
     nodes["tangent"] = np.rint(np.clip(shares, 0, 1) * STEPS)
-    return box_tree(nodes, prices=prices)
+    return box_tree(nodes, prices=multipliers)

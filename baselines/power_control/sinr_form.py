@@ -153,25 +153,25 @@ class Part:
         """No power, and the dual that shows a link which has a demand but cannot be heard."""
         problem, here = self.problem, self.instances
         _, bounds = budget_rows(problem)
-        mute, free = _mute(problem)[here].astype(float), bounds[here] == 0
+        unreachable, free = _unreachable(problem)[here].astype(float), bounds[here] == 0
         dual = by_name(problem, free.astype(float))
-        dual["powers" if isinstance(problem, ProductSinr) else "uplink"] = mute
-        objective = {"objective": 1 - mute.max(axis=1)} if problem._targets else {}
-        return {"powers": np.zeros(mute.shape)}, dual | objective
+        dual["powers" if isinstance(problem, ProductSinr) else "uplink"] = unreachable
+        objective = {"objective": 1 - unreachable.max(axis=1)} if problem._targets else {}
+        return {"powers": np.zeros(unreachable.shape)}, dual | objective
 
 
-def _mute(problem: SinrPowers) -> Array:
+def _unreachable(problem: SinrPowers) -> Array:
     rows, bounds = budget_rows(problem)
     forbidden = ((rows > 0) & (bounds == 0)[..., None]).any(axis=1)
-    deaf = np.diagonal(problem.gains, 0, 1, 2) == 0
-    return (problem._demands() > 0) & (forbidden | deaf) | (problem.min_power > 0) & forbidden
+    no_gain = np.diagonal(problem.gains, 0, 1, 2) == 0
+    return (problem._demands() > 0) & (forbidden | no_gain) | (problem.min_power > 0) & forbidden
 
 
 def parts(problem: SinrPowers) -> Iterator[Part]:
     """The standard forms of a flat problem."""
     demands, (rows, bounds) = problem._demands(), budget_rows(problem)
     sending = (demands > 0) | (problem.min_power > 0)
-    for here, links in same_pattern(sending & ~_mute(problem).any(axis=1, keepdims=True)):
+    for here, links in same_pattern(sending & ~_unreachable(problem).any(axis=1, keepdims=True)):
         if not links.size:
             yield Part(problem, here, links, None)
             continue

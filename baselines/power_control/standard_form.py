@@ -24,6 +24,8 @@ class Links:
     weights: Array
     rows: Array
     price: Array
+    """Of a unit of each power: the multipliers of the budgets that join the tones, or what it
+    consumes times a trial efficiency, which is the multiplier of the consumption."""
 
     def __len__(self) -> int:
         return len(self.signal)
@@ -99,7 +101,7 @@ class Network:
             result = result + np.einsum("...tlsj,...sj->...tl", self.leak, powers)
         return result
 
-    def blame(self, costs: Array) -> Array:
+    def power_costs(self, costs: Array) -> Array:
         """What each unit of power costs, if each unit of interference has these costs."""
         result: Array = np.vecdot(self.cross.mT, costs[..., None, :])
         if self.leak is not None:
@@ -113,7 +115,7 @@ class Network:
     def harm(self, powers: Array) -> tuple[Array, Array]:
         """What each unit of power takes from the other links' rates, and `heard`."""
         heard, own = self.heard(powers), self.signal * powers
-        return self.blame(self.weights * own / (heard * (heard + own))), heard
+        return self.power_costs(self.weights * own / (heard * (heard + own))), heard
 
     def joint(self) -> Links:
         """All tones together. The leading axes stay."""

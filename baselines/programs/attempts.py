@@ -78,9 +78,9 @@ class Attempts:
         """The margin that would cost about the whole tolerance."""
         centre, value = centre_of(program), program.c @ answer.x + program.offset.item()
         size = 1 if program.geometric else abs(value)
-        price = np.abs(units.unscaled(centre)) @ np.abs(answer.multipliers)
-        price += np.abs(centre) @ np.abs(units.rows @ answer.slack) / units.objective
-        margin = (self.rules.atol + self.rules.rtol * size) / price
+        cost_per_margin = np.abs(units.unscaled(centre)) @ np.abs(answer.multipliers)
+        cost_per_margin += np.abs(centre) @ np.abs(units.rows @ answer.slack) / units.objective
+        margin = (self.rules.atol + self.rules.rtol * size) / cost_per_margin
         return float(np.clip(np.nan_to_num(margin, nan=1e-8), 1e-11, 1e-6))
 
     def rays(self, program: ConeProgram) -> Iterator[Array]:

@@ -81,7 +81,7 @@ class Criterion:
         raise NotImplementedError
 
     def marginal(self, powers: Array) -> Array:
-        """What one more unit of the budget would be worth on each subchannel."""
+        """What the objective gains from one more unit of the budget on each subchannel."""
         raise NotImplementedError
 
     def dual(self, level: Array) -> Arrays:
@@ -93,9 +93,9 @@ class Criterion:
         raise NotImplementedError
 
     def mean_marginal(self, powers: Array) -> Array:
-        """The marginal worth where the spare power goes, or the best if there is none.
+        """The marginal gain where the spare power goes, or the best if there is none.
 
-        A subchannel at its maximum says nothing about the price.
+        A subchannel at its maximum says nothing about the multiplier.
         """
         marginal, spare = self.marginal(powers), np.maximum(powers - self.minimum(), 0)
         if self.maximum is not None:
@@ -108,12 +108,12 @@ class Criterion:
         """The multipliers that would go with these powers if they were optimal."""
         return {"power": self.mean_marginal(powers)}
 
-    def worth(self, powers: Array, dual: Arrays) -> Array:
-        """Each subchannel's marginal worth as a share of the price of power."""
+    def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
+        """Each subchannel's marginal gain over the budget's multiplier: 1 where it is balanced."""
         return ratio(self.marginal(powers).T, dual["power"]).T
 
     def unused(self, powers: Array, dual: Arrays) -> Array:
-        """The share of a priced constraint that is left slack or overdrawn."""
+        """The share of the constraint that is slack or overdrawn, if its multiplier is positive."""
         slack = np.abs(self.problem.power - self.spent(powers))
         return ratio(slack, self.problem.power) * (dual["power"] > 0)
 
@@ -139,7 +139,7 @@ class Targeted(Criterion):
         """Where even the caps miss it."""
         return self.maximum is not None and self.miss(self.maximum) > 0
 
-    def worth(self, powers: Array, dual: Arrays) -> Array:
+    def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
         return self.marginal(powers) * dual[self.target][:, None]
 
     def unused(self, powers: Array, dual: Arrays) -> Array:

@@ -84,8 +84,8 @@ class Nakagami(Chernoff):
 
     def levels(self, powers: Array, dual: Arrays) -> Array:
         lowest = ratio(1 + self.gains * powers / self.m, self.roots, np.inf).min(axis=-1)
-        price = 2 * powers.shape[-1] * np.maximum(dual["power"], 1e-300)
-        level: Array = price ** (-1 / (self.m[:, 0] + 1))
+        scaled_multiplier = 2 * powers.shape[-1] * np.maximum(dual["power"], 1e-300)
+        level: Array = scaled_multiplier ** (-1 / (self.m[:, 0] + 1))
         return np.where(dual["power"] > 1e-300, level, lowest)
 
 
@@ -110,7 +110,7 @@ class ExactBer(Chernoff):
         return super().marginal(powers) / np.sqrt(np.pi * np.maximum(self.gains * powers, 1e-300))
 
     def snr(self, parameter: Array) -> Array:
-        """The SNR at which `marginal` equals the price: half of Lambert's W, taken in
+        """The SNR at which `marginal` equals the multiplier: half of Lambert's W, taken in
         logarithms."""
         with np.errstate(divide="ignore"):
             exponent = 2 * (parameter[:, None] + np.log(self.gains)) + np.log(2 / np.pi)

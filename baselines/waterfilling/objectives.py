@@ -16,17 +16,17 @@ class Capacity(Criterion):
         self.problem, self.gains = problem, problem.gains / problem.noise
         self.weights, self.costs = problem.weights, problem.costs
         self.least, self.maximum = problem.min_power, problem.max_power
-        self.worths = self.weights
+        self.weight_per_cost = self.weights
         """Each weight over its cost; None for 1."""
         if self.costs is not None:
-            self.worths = times(self.weights, 1 / self.costs)
+            self.weight_per_cost = times(self.weights, 1 / self.costs)
 
     def floors(self) -> Array:
         start = 1 if self.least is None else 1 + self.gains * self.least
-        return ratio(start, times(self.worths, self.gains), np.inf)
+        return ratio(start, times(self.weight_per_cost, self.gains), np.inf)
 
     def widths(self) -> Array | None:
-        return self.worths
+        return self.weight_per_cost
 
     def basin_widths(self) -> Widths:
         return None if self.weights is None else np.where(self.weights > 0, self.weights, 1)
@@ -35,7 +35,7 @@ class Capacity(Criterion):
         return times(self.weights, np.log1p(self.gains * powers)).sum(axis=-1)
 
     def marginal(self, powers: Array) -> Array:
-        return times(self.worths, self.gains / (1 + self.gains * powers))
+        return times(self.weight_per_cost, self.gains / (1 + self.gains * powers))
 
     def dual(self, level: Array) -> Arrays:
         return {"power": 1 / level}
@@ -43,15 +43,16 @@ class Capacity(Criterion):
     def levels(self, powers: Array, dual: Arrays) -> Array:
         return ratio(1, dual["power"], np.inf)
 
-    def worth(self, powers: Array, dual: Arrays) -> Array:
-        """Caps can leave power free, and then any gain is worth infinitely more than its price."""
-        worth = super().worth(powers, dual)
+    def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
+        """Caps can leave the multiplier at 0, and then any marginal gain is infinitely larger."""
+        relative = super().relative_marginal(powers, dual)
         if self.maximum is None:
-            return worth
-        return np.where((dual["power"][:, None] == 0) & (self.marginal(powers) > 0), np.inf, worth)
+            return relative
+        free_gain = (dual["power"][:, None] == 0) & (self.marginal(powers) > 0)
+        return np.where(free_gain, np.inf, relative)
 
     def unused(self, powers: Array, dual: Arrays) -> Array:
-        """Under caps, either the slack or the price of the whole budget may be the small one."""
+        """Under caps, either the slack or the multiplier times the budget may be the small one."""
         slack = super().unused(powers, dual)
         if self.maximum is None:
             return slack
@@ -164,14 +165,16 @@ class CarrierMse(Mse):
         return (self.problem.streams - short_sum(live) + own) / self.problem.streams
 
     def levels(self, powers: Array, dual: Arrays) -> Array:
-        price = self.problem.streams * dual["power"][:, None]
+        scaled_multiplier = self.problem.streams * dual["power"][:, None]
         own = ratio(1, np.sqrt(self.mean_marginal(powers)), np.inf)
-        return np.where(price > 0, np.sqrt(ratio(dual["carriers"], price)), own)
+        return np.where(
+            scaled_multiplier > 0, np.sqrt(ratio(dual["carriers"], scaled_multiplier)), own
+        )
 
     def guess_dual(self, powers: Array) -> Arrays:
         return self.dual(ratio(1, np.sqrt(self.mean_marginal(powers)), np.inf))
 
-    def worth(self, powers: Array, dual: Arrays) -> Array:
+    def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
         weights = ratio(dual["carriers"], self.problem.streams * dual["power"][:, None])
         return self.marginal(powers) * weights[..., None]
 
@@ -187,8 +190,11 @@ class WorstMse(CarrierMse):
         weights = np.where(
             hopeless[:, None], dead, self.problem.streams * np.where(dead, 1, level) ** 2
         )
-        price = 1 / weights.sum(axis=1)
-        return {"power": np.where(hopeless, 0, price), "carriers": weights * price[:, None]}
+        multiplier = 1 / weights.sum(axis=1)
+        return {
+            "power": np.where(hopeless, 0, multiplier),
+            "carriers": weights * multiplier[:, None],
+        }
 
     def unused(self, powers: Array, dual: Arrays) -> Array:
         mse = self.mean_mse(powers)
@@ -206,16 +212,19 @@ class Harmonic(CarrierMse):
     def dual_at(self, powers: Array, level: Array) -> Arrays:
         """The multipliers for powers that stand at these levels."""
         weights = ratio(1, self.quality(powers) ** 2)
-        prices = ratio(weights, self.problem.streams * level**2)
-        price = prices.mean(axis=1)
+        multiplier = ratio(weights, self.problem.streams * level**2).mean(axis=1)
         # Taken from the levels, the weights give those very levels back.
         weights = np.where(
-            weights > 0, price[:, None] * self.problem.streams * np.minimum(level, 1e100) ** 2, 0
+            weights > 0,
+            multiplier[:, None] * self.problem.streams * np.minimum(level, 1e100) ** 2,
+            0,
         )
-        return {"power": price, "carriers": weights}
+        return {"power": multiplier, "carriers": weights}
 
     def guess_dual(self, powers: Array) -> Arrays:
         return self.dual_at(powers, ratio(1, np.sqrt(self.mean_marginal(powers)), np.inf))
 
-    def worth(self, powers: Array, dual: Arrays) -> Array:
-        return super().worth(powers, dual | {"carriers": ratio(1, self.quality(powers) ** 2)})
+    def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
+        return super().relative_marginal(
+            powers, dual | {"carriers": ratio(1, self.quality(powers) ** 2)}
+        )

@@ -13,7 +13,7 @@ from support import gaussian, known
 from test_any_evidence import forged, forged_tree, repeated
 
 from baselines.beamforming.iterative.rate_boxes import RateBounder
-from baselines.beamforming.iterative.rate_uplink import RateUplink, priced_fill
+from baselines.beamforming.iterative.rate_uplink import RateUplink, waterfill_box
 from baselines.problems.base import flatten
 from baselines.problems.partition import BoxTree
 from baselines.solving.stopping import StopRules
@@ -68,7 +68,7 @@ def test_every_bound_holds_at_samples_of_the_box(seed):
     floors, costs = core.relax(low, high)
     assert (np.log1p(points / floors) @ weights - (points - low) @ costs[0] >= rates).all()
 
-    best = priced_fill(weights, floors, costs, low, high)[1]
+    _, best = waterfill_box(weights, floors, costs, low, high)
     balls = on_balls(channels, weights)
     for price in (best, -best):
         depth = (core.bound_and_trim(low, high, price, np.zeros(1))[1] - np.median(rates)) / 2

@@ -34,9 +34,11 @@ def model(problem: SumRateBeams, precondition: bool, rates: Array) -> Model:
     require("rates", rates, (rates >= 0) & (rates < 138), "from 0 to 138 nats")
     if not rates.any():
         raise InputError("rates must not all be zero.")
-    if (mute := (rates > 0) & ~(problem._allowed() & (problem.channels != 0))[0].any(axis=1)).any():
+    coupled = (problem._allowed() & (problem.channels != 0))[0]
+    unreachable = (rates > 0) & ~coupled.any(axis=1)
+    if unreachable.any():
         raise InputError(
-            f"User {mute.argmax()} cannot be reached, so its entry of rates must be 0."
+            f"User {unreachable.argmax()} cannot be reached, so its entry of rates must be 0."
         )
     arguments = problem[0]._arguments()
     arguments["weights"] = np.expm1(rates)

@@ -69,6 +69,6 @@ class _Search(Forest):
     def finish(self, instances: Array) -> Found:
         self.bounder.polish(instances)
         part, powers = self._part[instances], self.bounder.best.T[instances]
-        floors = self.bounder.uplink.at(instances).hearing(powers).floors
+        floors = self.bounder.uplink.at(instances).receivers(powers).floors
         beams = downlink(unit_form(part), powers, powers / floors)
         return _found(part, beams, self.uproot(instances))

@@ -26,11 +26,11 @@ from baselines.solving.stopping import Stop, StopRules
 
 
 def least_power(problem: TargetBeams, rules: StopRules) -> Proposal:
-    """Solve without the budgets first, and price them only where that answer breaks one."""
+    """Solve without the budgets first, and bring them in only where that answer breaks one."""
 
     def solve(form: BeamForm) -> Proposal:
-        quiet = rules if not form.rows.size else rules.inner(rules.rtol, rules.atol)
-        first = drive(_free_steps(form), quiet, max_iter=200, patience=60, maximise=False)
+        first_rules = rules if not form.rows.size else rules.inner(rules.rtol, rules.atol)
+        first = drive(_free_steps(form), first_rules, max_iter=200, patience=60, maximise=False)
         if not form.rows.size:
             return first
         loads = form.worst_load(first.point["factor"])

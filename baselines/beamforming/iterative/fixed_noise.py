@@ -56,7 +56,7 @@ def settle(noise: Noise, powers: Array, total: Array | None, accuracy: Array) ->
 def ray(form: BeamForm, powers: Array) -> Array:
     """The powers of users who hold each other below their targets even without noise; or zeros."""
     for _ in range(powers.shape[1]):
-        loud = np.zeros(powers.shape, bool)
+        meets_target = np.zeros(powers.shape, bool)
         for group in form.groups:
             members = group.members
             rows = group.of(form.channels.mT).mT * np.sqrt(powers)[..., None]
@@ -66,10 +66,9 @@ def ray(form: BeamForm, powers: Array) -> Array:
             )
             # A user's leverage is sinr / (1 + sinr).
             leverage = row_power(left * (values > 1e-15 * values[:, :1])[:, None])
-            loud[:, members] = (leverage > form.demands / (1 + form.demands) * (1 - 1e-9))[
-                :, members
-            ]
-        if not (loud & (powers > 0)).any():
+            reached = leverage > form.demands / (1 + form.demands) * (1 - 1e-9)
+            meets_target[:, members] = reached[:, members]
+        if not (meets_target & (powers > 0)).any():
             break
-        powers = powers * ~loud
+        powers = powers * ~meets_target
     return powers

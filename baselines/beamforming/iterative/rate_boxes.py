@@ -6,7 +6,12 @@ Arrays have the shape (boxes, users), but for those that the tree hands over.
 
 import numpy as np
 
-from baselines.beamforming.iterative.rate_uplink import RateUplink, on_simplex, priced_fill, respond
+from baselines.beamforming.iterative.rate_uplink import (
+    RateUplink,
+    on_simplex,
+    respond,
+    waterfill_box,
+)
 from baselines.problems.base import Array
 from baselines.problems.partition import STEPS
 from baselines.solving.linalg import short_sum
@@ -77,19 +82,19 @@ class RateBounder(Bounder):
         alive = np.flatnonzero((low <= high).all(axis=1))
         low, high, owners = low[alive], high[alive], owners[alive]
         weights, unit = self.uplink.weights[owners], self._unit[owners]
-        floors, correlation = self.uplink.at(owners).hearing(low)
+        floors, correlation = self.uplink.at(owners).receivers(low)
         rises = _rises(low, high, floors, correlation)
         sinr, spread = low / floors, np.maximum((rises @ (high - low)[..., None])[..., 0], 1e-100)
         chord = np.log1p(sinr / (1 + spread + sinr) * spread) / spread
         costs = ((weights * chord)[:, None] @ rises)[:, 0]
 
         # The bound is taken at the multiplier as it is stored.
-        _, unrounded = priced_fill(weights, floors, costs, low, high)
+        _, unrounded = waterfill_box(weights, floors, costs, low, high)
         stored = (unrounded / unit).astype(np.float32)
-        nodes["multipliers"][alive, 0], price = stored, stored.astype(float) * unit
-        powers = respond(weights, floors, costs, low, high, price)
+        nodes["multipliers"][alive, 0], multiplier = stored, stored.astype(float) * unit
+        powers = respond(weights, floors, costs, low, high, multiplier)
         top = short_sum(weights * np.log1p(powers / floors) - costs * (powers - low))
-        top += price * (1 - short_sum(powers))
+        top += multiplier * (1 - short_sum(powers))
         bound = np.fmin(top, inherited[alive])
 
         self._try(owners, powers, bound, rules)
@@ -98,11 +103,11 @@ class RateBounder(Bounder):
         # What is trimmed off is never searched again, so it is held well within the tolerance.
         level = value + (enough - value) / 20
         settled[alive], index = np.where(split, level, bound), np.flatnonzero(split)
-        low, high, powers, floors, costs, correlation, price, weights = (
-            a[index] for a in (low, high, powers, floors, costs, correlation, price, weights)
+        low, high, powers, floors, costs, correlation, multiplier, weights = (
+            a[index] for a in (low, high, powers, floors, costs, correlation, multiplier, weights)
         )
         depth = nodes["trim"][alive[index]] = np.nan_to_num((top - level)[index], posinf=0)
-        slope = 1 - (costs + price[:, None]) * (floors + powers) / weights
+        slope = 1 - (costs + multiplier[:, None]) * (floors + powers) / weights
         down, up = _reach(slope, depth[:, None] / weights)
         low = np.fmax(low, powers - down * (floors + powers))
         high = np.fmin(high, powers + up * (floors + powers))
@@ -127,13 +132,16 @@ def _rises(low: Array, high: Array, floors: Array, correlation: Array) -> Array:
     scales = np.maximum(correlation * (width / (total + width))[:, None], 1e-30)
     scales *= 1 - np.eye(low.shape[1])
     others = np.vecdot(scales, correlation)[..., None] - scales * correlation
-    crowding = (
+    # The manual's L in step 2: a diagonal above C, by Gershgorin's theorem with these scales as v.
+    gershgorin = (
         1
         - correlation**2
         + (scales @ correlation + correlation * others) / np.maximum(scales, 1e-30)
     )
     result: Array = (
-        (total / floors)[..., None] * correlation**2 / (total[:, None] + crowding * width[:, None])
+        (total / floors)[..., None]
+        * correlation**2
+        / (total[:, None] + gershgorin * width[:, None])
     )
     return np.minimum(result, 1e100)
 

@@ -15,7 +15,7 @@ from baselines.solving.linalg import gram, row_power, short_sum, solve_each
 from baselines.solving.sinr import same_pattern
 
 
-class Hearing(NamedTuple):
+class Receivers(NamedTuple):
     """What the MMSE receivers leave, so that `sinr = powers / floors`."""
 
     floors: Array
@@ -55,7 +55,7 @@ class RateUplink:
             return self
         return RateUplink(self.gains[owners], self.cosines[owners], self.weights[owners])
 
-    def hearing(self, powers: Array) -> Hearing:
+    def receivers(self, powers: Array) -> Receivers:
         """From the inverse of `I + D G D`. No SINR is found as a difference from 1."""
         eye, snr = np.eye(powers.shape[1]), np.maximum(powers * self.gains, 1e-40)
         root = np.sqrt(snr / (1 + snr))
@@ -67,11 +67,11 @@ class RateUplink:
         kept = np.fmin(np.fmax(kept, 1 / (1 + short_sum(snr)[:, None] - snr + 1e-15 * snr)), 1)
         unit = 1 / np.sqrt(np.abs(own) * snr * kept)
         correlation = np.abs(inverse) * unit[:, :, None] * unit[:, None]
-        return Hearing(1 / (self.gains * kept), np.fmin(correlation, 1 - eye))
+        return Receivers(1 / (self.gains * kept), np.fmin(correlation, 1 - eye))
 
     def slopes(self, powers: Array) -> Slopes:
         """The sum rate, and the two parts of its gradient."""
-        floors, correlation = self.hearing(powers)
+        floors, correlation = self.receivers(powers)
         sinr = powers / floors
         costs = ((self.weights * sinr)[:, None] @ correlation**2)[:, 0] / (powers + floors)
         return Slopes(np.vecdot(np.log1p(sinr), self.weights), floors, costs)
@@ -83,7 +83,7 @@ class RateUplink:
         uplink, due = self, np.arange(len(powers))
         for _ in range(steps):
             at, weights = powers[due], uplink.weights
-            target, _ = priced_fill(weights, floors[due], costs[due], 0 * at, 0 * at + 1)
+            target, _ = waterfill_box(weights, floors[due], costs[due], 0 * at, 0 * at + 1)
             step = length[due] * (on_simplex(target) - at)
             promise = np.vecdot(weights / (at + floors[due]) - costs[due], step)
             if not len(going := np.flatnonzero(promise > rtol * values[due])):
@@ -103,7 +103,7 @@ def on_simplex(powers: Array) -> Array:
     return powers / short_sum(powers)[:, None]
 
 
-def priced_fill(
+def waterfill_box(
     weights: Array, floors: Array, costs: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
     """The powers in a box that maximise `sum w log(floors + q) - costs . q` with `sum q = 1`, and
@@ -122,22 +122,22 @@ def priced_fill(
             trial = np.minimum(last + (1 << bit), top)
             over = short_sum(respond(weights, floors, costs, low, high, kinks[each, trial])) > 1
             last = np.where(over, trial, last)
-    price, most = kinks[each, last], kinks[each, last + 1]
-    free = (arrives <= price[:, None]) & (leaves >= most[:, None])
+    multiplier, most = kinks[each, last], kinks[each, last + 1]
+    free = (arrives <= multiplier[:, None]) & (leaves >= most[:, None])
     wanted = 1 - short_sum(np.where(free, -floors, np.where(leaves < most[:, None], low, high)))
     for _ in range(3):
-        inverse = np.where(free, 1 / (price[:, None] + costs), 0)
+        inverse = np.where(free, 1 / (multiplier[:, None] + costs), 0)
         level = np.vecdot(inverse, weights)
         step = level * (level / wanted - 1) / np.vecdot(inverse**2, weights)
-        price = np.minimum(price + np.fmax(step, 0), most)
-    return respond(weights, floors, costs, low, high, price), price
+        multiplier = np.minimum(multiplier + np.fmax(step, 0), most)
+    return respond(weights, floors, costs, low, high, multiplier), multiplier
 
 
 def respond(
-    weights: Array, floors: Array, costs: Array, low: Array, high: Array, price: Array
+    weights: Array, floors: Array, costs: Array, low: Array, high: Array, multiplier: Array
 ) -> Array:
-    """The best powers in a box, if each also costs `price`."""
-    level = weights / np.maximum(price[..., None] + costs, 0)
+    """The best powers in a box, at this multiplier of the budget."""
+    level = weights / np.maximum(multiplier[..., None] + costs, 0)
     return np.fmin(np.fmax(level - floors, low), high)
 
 

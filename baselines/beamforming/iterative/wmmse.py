@@ -78,9 +78,11 @@ def _within_budgets(
     The multipliers follow their central path from those of the last step.
     """
     powers, live = gains**2, form.live
-    worth = powers.sum(axis=1, keepdims=True)  # their sum at a stationary point
-    multipliers = (multipliers / multipliers.sum(axis=1, keepdims=True) + 1e-6 * live) * worth
-    slack, full = 1e-6 * ratio(worth, multipliers), np.ones(len(form), bool)
+    multiplier_sum = powers.sum(axis=1, keepdims=True)  # at a stationary point
+    multipliers = (
+        multipliers / multipliers.sum(axis=1, keepdims=True) + 1e-6 * live
+    ) * multiplier_sum
+    slack, full = 1e-6 * ratio(multiplier_sum, multipliers), np.ones(len(form), bool)
     fixed = np.zeros((*powers.shape, live.shape[1]))
     for _ in range(60):
         noise = Noise.of(form, multipliers, 0)
@@ -89,7 +91,9 @@ def _within_budgets(
         beams = uplink.directions * amplitudes[:, None]
         loads = form.loads(beams).sum(axis=2)
         gap = (
-            np.vecdot(multipliers, np.abs(1 - loads)) / worth[:, 0] + loads.max(axis=1).clip(1) - 1
+            np.vecdot(multipliers, np.abs(1 - loads)) / multiplier_sum[:, 0]
+            + loads.max(axis=1).clip(1)
+            - 1
         )
         if not (due := gap > 1e-9).any():
             break

@@ -39,8 +39,8 @@ def single_user(problem: SingleUser, rules: StopRules, *, start: Arrays | None =
         if newton.objection(problem) is not None:
             return robust(link, rules)
         steps = min(rules.max_iter or _NEWTON_STEPS, _NEWTON_STEPS)
-        quiet = StopRules(rules.rtol, rules.atol, steps, rules.deadline, rules.history)
-        first = drive(newton.steps(link), quiet)
+        newton_rules = StopRules(rules.rtol, rules.atol, steps, rules.deadline, rules.history)
+        first = drive(newton.steps(link), newton_rules)
         left = np.flatnonzero(
             (first.stop != Stop.CONVERGED.value) & (first.stop != Stop.TIME_LIMIT.value)
         )

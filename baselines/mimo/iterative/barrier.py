@@ -129,7 +129,7 @@ def residual(form: StandardForm, point: Point) -> Residual:
 
 
 def start(form: StandardForm) -> Point:
-    """Even covariances, a noise that prices all budgets alike, and a gap as large as the rate."""
+    """Even covariances, a noise that weighs all budgets alike, and a gap as large as the rate."""
     size, tones, users, streams, _ = form.channel.shape
     total = form.budgets.total
     _, bounds = form.budgets.rows()

@@ -28,11 +28,11 @@ def first_size(form: StandardForm) -> int:
 def solve(
     form: StandardForm, rules: StopRules, solver: Callable[[StandardForm, StopRules], Proposal]
 ) -> Proposal:
-    """Solve on the most promising users, then add those whom the dual says are worth more."""
+    """Solve on the most promising users, then add those whose marginal gain is higher."""
     users, size = form.channel.shape[2], first_size(form)
     if size == users:
         return solver(form, rules)
-    quiet = replace(rules, finished=lambda _: None)
+    inner_rules = replace(rules, finished=lambda _: None)
     (score, rough), running, parts = _first_score(form), np.arange(len(form)), []
     if form.uplink and form.start_uplink is None:
         form = replace(form, start_uplink=rough)
@@ -40,7 +40,7 @@ def solve(
     while running.size:
         chosen = np.sort(np.argsort(-score, axis=1, kind="stable")[:, :size], axis=1)
         small = select(form, chosen)
-        proposal = solver(small, quiet)
+        proposal = solver(small, inner_rules)
         spent = proposal.iterations = proposal.iterations + spent
         score = _score(form, small, proposal.dual)
         inside = spread(np.ones(chosen.shape, bool), chosen, users, 1)
@@ -55,7 +55,9 @@ def solve(
             out = again & (spent >= rules.max_iter)
             proposal.stop[out] = proposal.claimed_status[out] = Stop.MAX_ITER.value
             again &= ~out
-            quiet = replace(quiet, max_iter=rules.max_iter - int(spent[again].max(initial=0)))
+            inner_rules = replace(
+                inner_rules, max_iter=rules.max_iter - int(spent[again].max(initial=0))
+            )
         parts.append((running, proposal))
         rules.finished(int((~again).sum()))
         # Those who send keep their places. The set always grows, so the rounds end.

@@ -2,7 +2,7 @@
 
 Each rate is `log T - log I`, where `T` is all that a receiver hears and `I` leaves out the signal.
 The tangent of `log I` makes that a concave lower bound. Each program maximises this bound less the
-consumption, priced at the efficiency so far, as in Dinkelbach's method.
+consumption, times the efficiency so far, as in Dinkelbach's method.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ def _build(consumers: Consumers, precondition: bool) -> tuple[Model, Callable[[A
     """
     links, caps = consumers.links[0], consumers.caps[:, 0]
     shares = cp.Variable(len(links), "shares", nonneg=True)
-    unit, price = cp.Parameter(len(links), nonneg=True), cp.Parameter(len(links))
+    unit, cost = cp.Parameter(len(links), nonneg=True), cp.Parameter(len(links))
     received = links.cross + np.diag(links.signal)
     scale = (links.weights.max() or 1) if precondition else 1
     rate = links.weights / scale @ cp.log(cp.multiply(unit, 1 + received @ shares))
@@ -42,7 +42,7 @@ def _build(consumers: Consumers, precondition: bool) -> tuple[Model, Callable[[A
     def move(powers: Array) -> None:
         around = ratio(powers[0, 0], caps)
         consumption = consumers.efficiency(around[:, None]) * consumers.costs[:, 0]
-        price.value = (
+        cost.value = (
             links.weights / (1 + links.cross @ around) @ links.cross + consumption
         ) / scale
         unit.value = 1 / (1 + precondition * received @ around)
@@ -51,7 +51,7 @@ def _build(consumers: Consumers, precondition: bool) -> tuple[Model, Callable[[A
         found = links.feasible(shares.value)[:, None]
         return Answer(consumers.point(found), {})
 
-    return Model.of(cp.Maximize(rate - price @ shares), {"shares": shares}, budgets, read), move
+    return Model.of(cp.Maximize(rate - cost @ shares), {"shares": shares}, budgets, read), move
 
 
 def model(problem: EnergyEfficiency, precondition: bool, around: Array | None = None) -> Model:

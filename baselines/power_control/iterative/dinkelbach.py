@@ -26,7 +26,7 @@ def solve(problem: EnergyEfficiency, rules: StopRules) -> Proposal:
 
 
 def _steps(consumers: Consumers, rules: StopRules) -> Steps:
-    """Price each unit of consumption at the efficiency so far, and climb the rate less that."""
+    """Climb the rate less the consumption times the efficiency so far, and repeat."""
     shares = consumers.full_power()
     previous = np.full(shares.shape[1], -np.inf)
     while True:
@@ -35,5 +35,5 @@ def _steps(consumers: Consumers, rules: StopRules) -> Steps:
         keep = yield Iterate(consumers.point(shares), value, {}, np.inf + value, halt=halt)
         going = np.arange(len(value))[keep]
         consumers, shares, previous = consumers[going], shares[:, going], value[going]
-        found = ascend(consumers.priced(previous), shares, rules)
+        found = ascend(consumers.at_efficiency(previous), shares, rules)
         shares = np.where(consumers.efficiency(found) > previous, found, shares)

@@ -62,7 +62,7 @@ class _Search:
         for _ in range(50):
             own, best = consumers[networks], bounder.best[:, networks]
             self._trial[networks] = bounder.value[networks] = own.efficiency(best)
-            bounder.links = consumers.priced(self._trial)
+            bounder.links = consumers.at_efficiency(self._trial)
             bounder.polish(networks)
             networks = networks[bounder.value[networks] > self._trial[networks] * (1 + 1e-13)]
             if not len(networks):

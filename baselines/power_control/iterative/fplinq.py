@@ -30,10 +30,11 @@ def solve(problem: Interference, rules: StopRules) -> Proposal:
 def _update(network: Network, shares: Array) -> Array:
     """The SINRs `z`, the quadratic transform's `y`, and the amplitudes that are best for both."""
     heard, own = network.heard(shares), network.signal * shares
-    worth = network.weights * (1 + own / heard)
-    y = np.sqrt(worth * own) / (heard + own)
+    scaled_weights = network.weights * (1 + own / heard)
+    y = np.sqrt(scaled_weights * own) / (heard + own)
     amplitudes = ratio(
-        y * np.sqrt(worth * network.signal), network.signal * y**2 + network.blame(y**2)
+        y * np.sqrt(scaled_weights * network.signal),
+        network.signal * y**2 + network.power_costs(y**2),
     )
     return np.minimum(amplitudes, 1) ** 2
 

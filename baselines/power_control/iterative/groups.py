@@ -55,8 +55,10 @@ class WholeOrGroups:
         behind = rival <= groups.upper
         self.bounder.explore(np.array([network]), whole.boxes[[network]] + boxes)
         groups.step(rival)
-        price = 1 / _BEHIND if behind and groups.finished is not None else _BEHIND
-        self._credit[network] -= price * (groups.boxes - boxes) if groups.count > 1 else np.inf
+        credit_per_box = 1 / _BEHIND if behind and groups.finished is not None else _BEHIND
+        self._credit[network] -= (
+            credit_per_box * (groups.boxes - boxes) if groups.count > 1 else np.inf
+        )
 
     def status(self) -> Status:
         """The best bounds, and the effort of all."""

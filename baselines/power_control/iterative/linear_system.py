@@ -46,6 +46,6 @@ def _ray(form: SinrForm) -> Array:
     top = np.arange(len(matrix)), slice(None), values.real.argmax(axis=1)
     uplink: Array = np.abs(vectors[top])
     margin = np.sqrt(values.real.max(axis=1, keepdims=True))
-    while (loud := uplink * margin > (matrix @ uplink[..., None])[..., 0]).any():
-        uplink[loud] = 0
+    while (above_target := uplink * margin > (matrix @ uplink[..., None])[..., 0]).any():
+        uplink[above_target] = 0
     return uplink

@@ -38,20 +38,20 @@ def stages(
     polytope = Polytope(floor, top)
     for matrix in matrices:
         polytope.cut(*perron.cut(matrix, np.zeros(len(links))))
-    toll = _toll(links, polytope.vertices.min(axis=0))
+    cutoff_loss = _cutoff_loss(links, polytope.vertices.min(axis=0))
     while len(polytope.vertices) <= _MOST_VERTICES:
         values = np.logaddexp(0, polytope.vertices) @ links.weights  # step 2
         best = polytope.vertices[values.argmax()]
         radii = perron.radius(np.exp(best)[:, None] * matrices)  # step 4
         normal, offset = perron.cut(matrices[radii.argmax()], best)  # step 5
         yield Stage(
-            polytope.vertices, best, values.max() + toll, np.log(radii.max()), normal, offset
+            polytope.vertices, best, values.max() + cutoff_loss, np.log(radii.max()), normal, offset
         )
         if not polytope.cut(normal, offset):  # step 6
             return
 
 
-def _toll(links: Links, floor: Array) -> float:
+def _cutoff_loss(links: Links, floor: Array) -> float:
     """The most that keeping every log SIR above `floor` can cost.
 
     Mixing a share of a feasible point with all powers on into any other lifts it above the floor.
@@ -159,8 +159,8 @@ def follow(
             point = {"shares": shares[None]}
             yield Iterate(point, np.array([value]), {"bound": bound}, bound, halt=halt)
 
-    quiet = replace(rules.within(DEFAULT_SECONDS), finished=lambda _: None)
-    run = drive(steps(), quiet, max_iter=5000, patience=1000)
+    inner_rules = replace(rules.within(DEFAULT_SECONDS), finished=lambda _: None)
+    run = drive(steps(), inner_rules, max_iter=5000, patience=1000)
     stop = Stop(run.stop[0])
     claim = float(run.dual["bound"][0])
     return Result(

@@ -1,8 +1,10 @@
-"""Many tones: price the budgets, and solve every tone globally on its own.
+"""Many tones: give the budgets multipliers, and solve every tone globally on its own.
 
-Any prices give an upper bound. They come from column generation: a linear program mixes known
-allocations of each tone, and its multipliers say which to look for next. The problem is not
-convex, so a duality gap may remain; it shrinks as tones are added.
+Any multipliers give an upper bound. They come from column generation: a linear program shares each
+tone's time among known allocations, and its multipliers say which to look for next. The problem is
+not convex, so a duality gap may remain; it shrinks as tones are added.
+
+A link's price is the multiplier of a unit of its power, summed over the budgets that it enters.
 """
 
 from collections.abc import Generator, Iterator
@@ -25,7 +27,7 @@ from baselines.solving.linalg import ratio
 from baselines.solving.stopping import StopRules
 from baselines.solving.tree_search import Forest, Status, goal
 
-# Up to this many powers, a duality gap between tones is worth closing by a joint search.
+# Up to this many powers, a duality gap between tones is closed by a joint search.
 _JOINT_SIZE = 12
 _ONLY = np.array([0])
 
@@ -87,7 +89,7 @@ class _Columns:
         )
 
     def best_known(self, price: Array) -> Array:
-        """Each tone's best profit at this price."""
+        """Each tone's best known Lagrangian: its rate less the price of its powers."""
         best = np.zeros(len(self.network.signal))
         np.maximum.at(best, self.tone, self.rates - self.shares @ price)
         return best
@@ -106,7 +108,7 @@ class PricedTones:
         self._effort = next(self._steps)
 
     def step(self, going: Array) -> None:
-        """Refine the trees, or begin again at better prices."""
+        """Refine the trees, or begin again at better multipliers."""
         effort = next(self._steps, None)
         self._effort, self._over = effort or self._effort, effort is None
 
@@ -127,19 +129,19 @@ class PricedTones:
         network, rules = self._network, self._rules
         columns, tones = _Columns(network), len(network.signal)
         for _ in range(4):
-            mixture, responses = _settle_prices(columns, rules)
-            value, prices = mixture.value, mixture.multipliers
+            mixture, responses = _settle_multipliers(columns, rules)
+            value, multipliers = mixture.value, mixture.multipliers
             for start in (mixture.main, mixture.mean):
                 self._offer(_take_turns(network, start, rules))
 
             # No tone needs to be closer than its share of the gap that is going to remain.
             needed = max((rules.atol + rules.rtol * self._value) / 4, (value - self._value) / 20)
             each = replace(rules, rtol=0, atol=needed / tones)
-            bounder = Explorer(LinkStack.of_batch(network.tones(prices @ network.rows)), rules)
+            bounder = Explorer(LinkStack.of_batch(network.tones(multipliers @ network.rows)), rules)
             bounder.offer(np.arange(tones), responses.T)
             forest = Forest(bounder, each)
-            yield from self._refine(forest, prices)
-            if prices.sum() + forest.status().upper.sum() - value <= 2 * needed:
+            yield from self._refine(forest, multipliers)
+            if multipliers.sum() + forest.status().upper.sum() - value <= 2 * needed:
                 break
             columns.add(bounder.best.T, np.ones(tones, bool))
         if network.signal.size > _JOINT_SIZE:
@@ -153,15 +155,15 @@ class PricedTones:
             self._offer(bounder.best.reshape(self._shares.shape).copy())
             yield effort
 
-    def _refine(self, forest: Forest, prices: Array) -> Iterator[Status]:
+    def _refine(self, forest: Forest, multipliers: Array) -> Iterator[Status]:
         """Step until the forest closes. The tones' own points need not meet the budgets."""
         earlier = self._boxes
         while True:
             trees = forest.status()
             now = trees.total()
-            self._boxes, upper = earlier + now.boxes.item(), prices.sum() + now.upper.item()
+            self._boxes, upper = earlier + now.boxes.item(), multipliers.sum() + now.upper.item()
             if self._partition is None or upper <= self._upper:
-                self._partition, self._upper = forest.partition(prices=prices), upper
+                self._partition, self._upper = forest.partition(prices=multipliers), upper
             yield now._replace(boxes=np.array([self._boxes]))
             if now.closed.item():
                 return
@@ -172,17 +174,17 @@ class PricedTones:
             self._shares, self._value = shares, value
 
 
-def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[_Mixture, Array]:
-    """Add the allocations that a local search finds, until they no longer move the prices.
+def _settle_multipliers(columns: _Columns, rules: StopRules) -> tuple[_Mixture, Array]:
+    """Add the allocations that a local search finds, until they no longer move the multipliers.
 
-    Return the last mixture, and each tone's best response to its prices.
+    Return the last mixture, and each tone's best response to its multipliers.
     """
     network = columns.network
     for _ in range(100):
         mixture = columns.best_mixture()
         value, price = mixture.value, mixture.multipliers @ network.rows
-        responses, profits = _respond(network, price, mixture.main)
-        surplus = profits - columns.best_known(price)
+        responses, lagrangians = _respond(network, price, mixture.main)
+        surplus = lagrangians - columns.best_known(price)
         if (
             surplus.clip(0).sum() <= max(rules.atol + rules.rtol * value, 1e-9 * value) / 20
             or rules.seconds_left <= 0
@@ -193,7 +195,7 @@ def _settle_prices(columns: _Columns, rules: StopRules) -> tuple[_Mixture, Array
 
 
 def _respond(network: Network, price: Array, start: Array) -> tuple[Array, Array]:
-    """Each tone's best local maximum at this price, over a few starts, and its profit."""
+    """Each tone's best local maximum at this price, over a few starts, and its Lagrangian."""
     tones, links = start.shape
     fixed = np.vstack([np.eye(links), np.ones(links)])[:, None].repeat(tones, axis=1) / tones
     shares = np.concatenate([start[None], fixed])
@@ -203,8 +205,8 @@ def _respond(network: Network, price: Array, start: Array) -> tuple[Array, Array
             harm, heard = network.harm(shares)
             level = network.weights[0, link] / (price[link] + harm[..., link] + 1e-300)
             shares[..., link] = np.clip(level - heard[..., link] * floors[:, link], 0, 1)
-    profits = network.rates(shares) - shares @ price
-    return shares[profits.argmax(axis=0), np.arange(tones)], profits.max(axis=0)
+    lagrangians = network.rates(shares) - shares @ price
+    return shares[lagrangians.argmax(axis=0), np.arange(tones)], lagrangians.max(axis=0)
 
 
 def _take_turns(network: Network, shares: Array, rules: StopRules) -> Array:
@@ -233,10 +235,10 @@ def _turn(network: Network, shares: Array, link: int) -> Array:
     room = ratio(1 - network.rows @ shares.sum(axis=0), network.rows[:, link], np.inf).min()
     budget = max(shares[:, link].sum() + room, 0)
 
-    def poured(price: Array) -> Array:
-        return np.maximum(network.weights[0, link] / (price + harm[:, link]) - floors, 0)
+    def poured(multiplier: Array) -> Array:
+        return np.maximum(network.weights[0, link] / (multiplier + harm[:, link]) - floors, 0)
 
-    _, price = crossing(
-        lambda price: poured(price).sum() > budget, np.array(1e-200), np.array(1e200)
+    _, multiplier = crossing(
+        lambda multiplier: poured(multiplier).sum() > budget, np.array(1e-200), np.array(1e200)
     )
-    return poured(price)
+    return poured(multiplier)

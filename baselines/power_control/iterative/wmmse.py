@@ -70,7 +70,7 @@ def _update(network: Network, shares: Array) -> Array:
     heard, own = network.heard(shares), network.signal * shares
     costs = network.weights * own / (heard * (heard + own))  # weight x MSE weight x receiver^2
     wanted = network.weights * network.signal * np.sqrt(shares) / heard
-    return _amplitudes(wanted, network.signal * costs + network.blame(costs)) ** 2
+    return _amplitudes(wanted, network.signal * costs + network.power_costs(costs)) ** 2
 
 
 def _amplitudes(wanted: Array, costs: Array) -> Array:

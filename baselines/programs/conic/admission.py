@@ -61,9 +61,9 @@ def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
         if wrong:
             raise NotApplicableError(f"The model is no geometric program: {wrong[0]} is not DGP.")
         return True
-    doubtful = model.parameters() or any(isinstance(node, cp.QuadForm) for node in every)
+    needs_values = model.parameters() or any(isinstance(node, cp.QuadForm) for node in every)
     for name, part in parts.items():
-        if not (_as_valued(part, {}) if doubtful else part).is_dcp():
+        if not (_as_valued(part, {}) if needs_values else part).is_dcp():
             raise NotApplicableError(
                 f"The model is not convex by CVXPY's rules: {name} follows neither DCP nor DGP. "
                 "Only a convex relaxation, or one convex step of an iteration, can be certified."

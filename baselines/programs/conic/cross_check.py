@@ -23,9 +23,9 @@ def confirm(translation: Translation, x: Array, units: Array, feasible: bool) ->
     objective that is no worse. `units` has a typical size for each entry, should it vanish.
     """
     program = translation.program
-    shake = 0.03 * np.random.default_rng(0).standard_normal(len(x))
+    perturbation = 0.03 * np.random.default_rng(0).standard_normal(len(x))
     given = translation.lift(x)
-    nearby = translation.lift(x + shake * (1 if program.geometric else x))
+    nearby = translation.lift(x + perturbation * (1 if program.geometric else x))
     # Terms that cancel at an optimum do not at the other point. A logarithm has a scale of 1.
     sizes = np.fmax(np.abs(x), np.fmax(np.abs(given), np.abs(nearby))) + program.geometric
     for cones in program._cones:

@@ -43,7 +43,7 @@ def ran_out_of_time(solver: str, raw: Any) -> bool:
 
 
 @contextlib.contextmanager
-def quiet() -> Iterator[None]:
+def without_warnings() -> Iterator[None]:
     """Without CVXPY's warnings: the status says the same, and the certificate whether it
     matters."""
     with warnings.catch_warnings():
@@ -127,7 +127,7 @@ class Twin:
             )
         return settings
 
-    @quiet()
+    @without_warnings()
     def run(self, model: Model, outcome: Outcome) -> Answer | None:
         """Solve a model and note how that went. None means that the solver left no answer."""
         program = model.program
@@ -176,9 +176,9 @@ class Twin:
             raise NotApplicableError(
                 f"{self.solver} lacks a cone that this model needs. Use {' or '.join(SOLVERS)}."
             ) from None
-        hushed = self.solver == "CLARABEL" and not self.verbose
+        hide_panic = self.solver == "CLARABEL" and not self.verbose
         try:
-            with without_panic_message() if hushed else contextlib.nullcontext():
+            with without_panic_message() if hide_panic else contextlib.nullcontext():
                 raw = chain.solve_via_data(program, data, False, self.verbose, dict(settings))
             if self.solver == "SCS" and raw["info"]["status_val"] == SCS_INTERRUPTED:
                 signal.raise_signal(signal.SIGINT)  # SCS caught it in Python's place
@@ -205,7 +205,7 @@ class Twin:
 
         return self.work_each(size, work, blank)
 
-    @quiet()
+    @without_warnings()
     def work_each(self, size: int, work: Callable[[int, Outcome], None], blank: Answer) -> Proposal:
         """Let `work` fill in the outcome of each instance, while there is time."""
         parts = []

@@ -103,7 +103,7 @@ class _Powers:
         """What to divide an objective by, if it is about this large."""
         return (float(np.squeeze(value)) or 1.0) if self.precondition else 1.0
 
-    def price(self, size: float) -> Arrays:
+    def budget_dual(self, size: float) -> Arrays:
         """The budget's multiplier, for an objective that was divided by `size`."""
         return {"power": multiplier(self.constraints["power"]) * size / self.unit}
 
@@ -135,7 +135,9 @@ def _parallel_channels(
     size = x.size(np.max(weights * np.minimum(x.gains * alone, 1)))
     offset = np.sum(weights * np.log(x.scale))
     objective = cp.Maximize(scaled(1 / size, cp.sum(scaled(weights, cp.log(x.relative)))))
-    return x.model(objective, lambda: x.price(size), lambda value: value * size + offset, fill)
+    return x.model(
+        objective, lambda: x.budget_dual(size), lambda value: value * size + offset, fill
+    )
 
 
 def _weights(problem: problems.ParallelChannels | problems.SumMse) -> Array | float:
@@ -165,7 +167,7 @@ def _sum_mse(problem: problems.SumMse, precondition: bool, fill: bool = False) -
     x = _Powers(problem, precondition)
     size = x.size(x.terms.value(x.even) / x.gains.size)
     objective = cp.Minimize(scaled(1 / size, cp.sum(scaled(_weights(problem), x.mse()))))
-    return x.model(objective, lambda: x.price(size), lambda value: value * size, fill)
+    return x.model(objective, lambda: x.budget_dual(size), lambda value: value * size, fill)
 
 
 @model.register
@@ -190,9 +192,9 @@ def _exponentials(x: _Powers, snr: Any, fill: bool, rates: Array, weights: Array
     exponents, weights = -cp.outer(snr, rates), weights / x.gains.size
     if not x.precondition:
         mean = cp.sum(cp.exp(exponents) @ weights)
-        return x.model(cp.Minimize(mean), lambda: x.price(1), float, fill)
+        return x.model(cp.Minimize(mean), lambda: x.budget_dual(1), float, fill)
     log = cp.log_sum_exp(np.log(weights)[None] + exponents)
-    return x.model(cp.Minimize(log), lambda: x.price(np.exp(log.value)), np.exp, fill)
+    return x.model(cp.Minimize(log), lambda: x.budget_dual(np.exp(log.value)), np.exp, fill)
 
 
 @model.register
@@ -232,7 +234,7 @@ def _max_mse(problem: problems.MaxMse, precondition: bool, fill: bool = False) -
     below = x.constraints["carriers"] = scaled(1 / size, _mean_mse(problem, x)) <= worst
     built = x.model(
         cp.Minimize(worst),
-        lambda: x.price(size) | {"carriers": multiplier(below)},
+        lambda: x.budget_dual(size) | {"carriers": multiplier(below)},
         lambda value: value * size,
         fill,
     )
@@ -250,7 +252,7 @@ def _harmonic_sinr(problem: problems.HarmonicSinr, precondition: bool, fill: boo
     quality = scaled(1 / unit, quality if live.all() else cp.multiply(live, quality) + ~live)
     return x.model(
         cp.Minimize(cp.sum(scaled(1 / (unit * size), cp.inv_pos(quality)))),
-        lambda: x.price(size) | {"carriers": ratio(1, (quality.value * unit) ** 2)[None]},
+        lambda: x.budget_dual(size) | {"carriers": ratio(1, (quality.value * unit) ** 2)[None]},
         lambda value: float(ratio(len(live), np.array(value * size - len(live)))) * live.all(),
         fill,
     )

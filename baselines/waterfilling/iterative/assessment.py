@@ -31,8 +31,8 @@ def assess(terms: Criterion, powers: Array, dual: Arrays) -> tuple[Iterate, Arra
 
 
 def _targeted(terms: Targeted, powers: Array, dual: Arrays) -> tuple[Iterate, Array]:
-    miss, spent, price = terms.miss(powers), terms.value(powers), dual[terms.target]
-    bound = spent + price * (miss - 1e-15 * getattr(terms.problem, terms.target))
-    bound = np.fmax(np.where(price > 0, bound, 0), 0)  # no power is negative
+    miss, spent, multiplier = terms.miss(powers), terms.value(powers), dual[terms.target]
+    bound = spent + multiplier * (miss - 1e-15 * getattr(terms.problem, terms.target))
+    bound = np.fmax(np.where(multiplier > 0, bound, 0), 0)  # no power is negative
     bound = np.where(terms.out_of_reach(), np.inf, bound)
     return Iterate({"powers": powers}, np.where(miss <= 0, spent, np.inf), dual, bound), miss <= 0

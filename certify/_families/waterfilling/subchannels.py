@@ -180,12 +180,12 @@ class SubchannelFamily(ChannelFamily[AnySubchannels]):
 
     def kkt(self, flat: Subchannels, point: Arrays, dual: Arrays) -> Arrays:
         terms, powers = criterion(flat), point["powers"]
-        worth = terms.worth(powers, dual).reshape(len(powers), -1)
+        marginal = terms.relative_marginal(powers, dual).reshape(len(powers), -1)
         spare = np.maximum(powers - terms.minimum(), 0)
-        spare = (spare if terms.costs is None else terms.costs * spare).reshape(worth.shape)
+        spare = (spare if terms.costs is None else terms.costs * spare).reshape(marginal.shape)
         # Power that is free may lie anywhere.
         spare = spare * (dual.get("power", np.ones(1)) > 0)[:, None]
-        surplus = worth - 1
+        surplus = marginal - 1
         if terms.maximum is not None:  # a cap's own multiplier takes up the surplus where it binds
             surplus = np.minimum(surplus, terms.headroom(powers))
         return {

@@ -120,13 +120,13 @@ def priced_links(seed: int, loss: float) -> cp.Problem:
     rng = np.random.default_rng(seed)
     h, leak = fading(rng, 3, 2, 3) * np.sqrt(loss), fading(rng, 3, 1, 3) * np.sqrt(loss)
     s = hermitians(3, 3)
-    worth = sum(
+    net_rate = sum(
         cp.log_det(np.eye(2) + h[k] @ s[k] @ h[k].conj().T / loss)
         - 0.3 / loss * received(leak[k, 0], s[k])
         for k in range(3)
     )
     return cp.Problem(
-        cp.Maximize(worth), [e >> 0 for e in s] + [cp.real(cp.trace(e)) <= 10 for e in s]
+        cp.Maximize(net_rate), [e >> 0 for e in s] + [cp.real(cp.trace(e)) <= 10 for e in s]
     )
 
 
