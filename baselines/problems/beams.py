@@ -137,7 +137,9 @@ class TargetBeams(Beams):
     ) -> None:
         budgets = None, antenna_power, stations, station_power, limits
         self._freeze_beams(channels, noise, serving, budgets, targets=targets)
-        validation.require_modest_targets(self, (np.abs(self.channels) ** 2).sum(axis=-1))
+        validation.require_modest_targets(
+            self.targets, self.noise, (np.abs(self.channels) ** 2).sum(axis=-1)
+        )
         warn_of_columns(
             self,
             targets=targets,

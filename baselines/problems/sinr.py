@@ -141,7 +141,9 @@ class TargetSinr(SinrPowers):
         if self.max_power is not None:
             floors = self.min_power
             validation.require("min_power", floors, floors <= self.max_power, "at most max_power")
-        validation.require_modest_targets(self, np.diagonal(self.gains, 0, -2, -1))
+        validation.require_modest_targets(
+            self.targets, self.noise, np.diagonal(self.gains, 0, -2, -1)
+        )
         warn_of_columns(
             self, targets=targets, noise=noise, max_power=max_power, min_power=min_power
         )

@@ -271,8 +271,8 @@ def require_some_weight(weights: Array) -> None:
         raise InputError("weights must not all be zero.")
 
 
-def require_modest_targets(problem: Any, gains: Array) -> None:
+def require_modest_targets(targets: Array, noise: Array, gains: Array) -> None:
     """Refuse targets whose powers the trusted core would call absurd."""
     with np.errstate(over="ignore"):
-        alone = problem.targets * problem.noise / np.where(gains > 0, gains, np.inf)
+        alone = targets * noise / np.where(gains > 0, gains, np.inf)
     require("targets * noise / gain", alone, alone < 1e80, "below 1e80; choose other units")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
+from baselines.problems.subchannels import Subchannels
 from baselines.solving.linalg import ratio
 from baselines.solving.water import Widths
 
@@ -21,6 +22,8 @@ class Vessel(NamedTuple):
 class Criterion:
     """One flat problem. Powers are `minimum + widths * (level - floors)+`, up to `maximum`."""
 
+    problem: Any
+    """It has a budget or else a target. A subclass for one kind of problem narrows this type."""
     level_unit = "power"
     maximum: Array | None = None
     """The greatest power of each subchannel."""
@@ -29,7 +32,7 @@ class Criterion:
     least: Array | None = None
     """The least power of each subchannel; None for 0."""
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Subchannels) -> None:
         self.problem, self.gains = problem, problem.gains
 
     def minimum(self) -> Array:

@@ -1,7 +1,5 @@
 """The error rates as solvers see them: values, slopes and levels."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -13,9 +11,10 @@ from baselines.waterfilling.base import Criterion
 
 
 class Chernoff(Criterion):
+    problem: problems.Ber
     level_unit = "SNR less log gain"
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: problems.Ber) -> None:
         super().__init__(problem)
         self.least = ratio(problem.min_snr, self.gains)
 
@@ -56,8 +55,9 @@ class Nakagami(Chernoff):
 
     level_unit = "no unit"
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: problems.ChernoffBer) -> None:
         super().__init__(problem)
+        assert problem.nakagami is not None
         self.m: Array = problem.nakagami[:, None]
         self.roots = self.gains ** (1 / (self.m + 1))
 

@@ -1,7 +1,5 @@
 """The objectives that are built on rates and MSEs, as solvers see them."""
 
-from typing import Any
-
 import numpy as np
 
 from baselines.problems import subchannels as problems
@@ -12,6 +10,8 @@ from baselines.waterfilling.base import Criterion, Targeted, Vessel, times
 
 
 class Capacity(Criterion):
+    problem: problems.ParallelChannels
+
     def __init__(self, problem: problems.ParallelChannels) -> None:
         self.problem, self.gains = problem, problem.gains / problem.noise
         self.weights, self.costs = problem.weights, problem.costs
@@ -62,6 +62,7 @@ class Capacity(Criterion):
 class Rate(Targeted):
     """The water of `Capacity`. On a logarithmic scale, its depth is a subchannel's rate."""
 
+    problem: problems.RateTarget
     target = "rate"
 
     def __init__(self, problem: problems.RateTarget) -> None:
@@ -103,7 +104,7 @@ class Rate(Targeted):
 class Mse(Criterion):
     level_unit = "root of power"
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: problems.SumMse | problems.MinPower | problems.Carriers) -> None:
         super().__init__(problem)
         self.weights: Array | None = getattr(problem, "weights", None)
 
@@ -135,6 +136,7 @@ class Mse(Criterion):
 
 
 class Power(Targeted, Mse):
+    problem: problems.MinPower
     target = "total_mse"
 
     def miss(self, powers: Array) -> Array:
@@ -152,6 +154,8 @@ class Power(Targeted, Mse):
 
 class CarrierMse(Mse):
     """The dual's `carriers` weigh each carrier's mean MSE."""
+
+    problem: problems.Carriers
 
     def quality(self, powers: Array) -> Array:
         """`1 - m_k`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from baselines.mimo.reduction import Reduction, blank, for_core, put_back, whole_form
 from baselines.problems.mimo import Mimo
@@ -29,7 +28,7 @@ def lift(problem: Mimo, place: Reduction, build: Callable[[], Model]) -> Model:
     return replace(model, read=read)
 
 
-def solve_instances(problem: Any, twin: Twin, build: Callable[..., Model]) -> Proposal:
+def solve_instances(problem: Mimo, twin: Twin, build: Callable[..., Model]) -> Proposal:
     """Solvers stop just short of the budgets, so a preconditioned twin asks `build` to `fill`."""
     return twin.solve_each(
         len(problem._weights()),

@@ -50,15 +50,19 @@ def model(problem: problems.Subchannels, precondition: bool, fill: bool = False)
 class _Powers:
     """The variable of one instance, and its budget.
 
-    Preconditioned, it is what is spent above the minimum, in its `unit`.
+    Preconditioned, it is what is spent above the minimum, in its `unit`. A problem with a target
+    has no budget to take that unit from, so it gives one.
     """
 
-    def __init__(self, problem: Any, precondition: bool, unit: float | None = None) -> None:
+    def __init__(
+        self, problem: problems.Subchannels, precondition: bool, unit: float | None = None
+    ) -> None:
         self.terms, self.precondition = criterion(problem), precondition
         self.gains, minimum = self.terms.gains[0], self.terms.minimum()[0]
         costs = 1.0 if self.terms.costs is None else self.terms.costs[0]
         self.costs, self.base = costs, minimum * precondition
-        self.spare = 0.0 if unit is not None else max(problem.power[0] - np.sum(costs * minimum), 0)
+        budget = problem.power[0] if isinstance(problem, problems.Budgeted) else None
+        self.spare = 0.0 if budget is None else max(budget - np.sum(costs * minimum), 0)
         self.unit = ((unit or self.spare / self.gains.size) if precondition else 1.0) or 1.0
         self.room = np.inf if self.terms.maximum is None else self.terms.maximum[0] - self.base
         self.units: Any = 1.0
@@ -73,8 +77,8 @@ class _Powers:
         self.snr = cp.multiply(self.gains * self.units, self.variable)
         self.relative, self.scale = self.one_plus(self.gains)
         self.constraints: dict[str, Any] = {}
-        if unit is None:
-            room = self.spare / self.unit if precondition else problem.power[0]
+        if budget is not None:
+            room = self.spare / self.unit if precondition else budget
             self.constraints["power"] = self.spent <= room
         if self.base.any():
             self.snr = self.snr + self.gains * self.base
