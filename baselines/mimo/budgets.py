@@ -91,7 +91,7 @@ class Budgets:
 
     def top_up(self, floors: Array, share: Array) -> Array:
         """Water levels `floors + share * caps`, the highest cut until `share * total` is added."""
-        levels: Array = floors + share[:, None] * self.caps
+        levels = floors + share[:, None] * self.caps
         if self.shared:
             _, negated_ceiling = pour(-levels, share * self.surplus)
             levels = np.minimum(levels, -negated_ceiling[:, None])

@@ -158,9 +158,9 @@ def pick(array: Array, positions: Array, axis: int) -> Array:
 def spread(values: Array, positions: Array, size: int, axis: int) -> Array:
     """The reverse of `pick`, with zeros elsewhere and `size` entries along `axis`."""
     shape = (*values.shape[:axis], size, *values.shape[axis + 1 :])
-    result = np.zeros(shape, values.dtype)
-    result.swapaxes(1, axis)[np.arange(len(values))[:, None], positions] = values.swapaxes(1, axis)
-    return result
+    padded = np.zeros(shape, values.dtype)
+    padded.swapaxes(1, axis)[np.arange(len(values))[:, None], positions] = values.swapaxes(1, axis)
+    return padded
 
 
 def _with_start(problem: Mimo, form: StandardForm, dual: Arrays) -> StandardForm:
@@ -179,17 +179,17 @@ def _with_start(problem: Mimo, form: StandardForm, dual: Arrays) -> StandardForm
 def problem_dual(problem: Mimo, dual: Arrays) -> Arrays:
     """The dual that the trusted core takes, from that of `whole_form(problem)`."""
     name, each = individual_budget(problem)
-    result = multipliers(dual["prices"], problem.power, each, name)
+    named = multipliers(dual["prices"], problem.power, each, name)
     if isinstance(problem, MultiUser):
-        result["uplink"] = dual["uplink"]
+        named["uplink"] = dual["uplink"]
     if isinstance(problem, Downlink):
-        if "uplink" in result:
-            result["uplink"] = whiten(problem._blocks(), dual["uplink"], transposed=True)
+        if "uplink" in named:
+            named["uplink"] = whiten(problem._blocks(), dual["uplink"], transposed=True)
         first = 0
         for name, bounds in _limit_bounds(problem).items():
-            result[name] = ratio(dual["limits"][:, first : first + bounds.shape[1]], bounds)
+            named[name] = ratio(dual["limits"][:, first : first + bounds.shape[1]], bounds)
             first += bounds.shape[1]
-    return result
+    return named
 
 
 def blank(form: StandardForm) -> tuple[Arrays, Arrays]:

@@ -70,7 +70,7 @@ class Uplink:
         heard = channel.reshape(size, tones, 1, -1, n) @ self.inverse_roots
         heard = heard.reshape(size, tones, -1, users, rows, n) * np.sqrt(shares)[..., None, None]
         heard = heard.transpose(0, 1, 3, 4, 2, 5).reshape(size, tones, users, rows, -1)
-        gradient: Array = heard @ adjoint(heard)
+        gradient = heard @ adjoint(heard)
         if weights is not self.weights:  # above the heaviest sender, nobody interferes
             above = np.maximum(weights - self.weights[..., -1:], 0)[..., None, None]
             gradient += above * (channel @ adjoint(channel))

@@ -64,10 +64,9 @@ def powers_for(links: Links, sir: Array) -> Array:
     """(5). The SIRs can be reached, budgets aside, just if no power comes out negative."""
     scaled = sir / links.signal
     try:
-        result: Array = np.linalg.solve(np.eye(len(links)) - scaled[:, None] * links.cross, scaled)
+        return np.linalg.solve(np.eye(len(links)) - scaled[:, None] * links.cross, scaled)
     except np.linalg.LinAlgError:
         return np.full(len(links), -np.inf)
-    return result
 
 
 def cut(matrix: Array, log_sir: Array) -> tuple[Array, float]:

@@ -135,9 +135,9 @@ class Part:
         problem, here = self.problem, self.instances
 
         def spread(values: Array) -> Array:
-            result = np.zeros((len(here), problem.noise.shape[1]))
-            result[:, self.links] = values
-            return result
+            all_links = np.zeros((len(here), problem.noise.shape[1]))
+            all_links[:, self.links] = values
+            return all_links
 
         _, bounds = budget_rows(problem)
         named = by_name(problem, ratio(dual["rows"], bounds[here]))

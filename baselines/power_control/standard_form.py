@@ -96,17 +96,17 @@ class Network:
 
     def heard(self, powers: Array) -> Array:
         """Interference plus noise."""
-        result: Array = 1 + np.vecdot(self.cross, powers[..., None, :])
-        if self.leak is not None:
-            result = result + np.einsum("...tlsj,...sj->...tl", self.leak, powers)
-        return result
+        heard = 1 + np.vecdot(self.cross, powers[..., None, :])
+        if self.leak is None:
+            return heard
+        return heard + np.einsum("...tlsj,...sj->...tl", self.leak, powers)
 
     def power_costs(self, costs: Array) -> Array:
         """What each unit of power costs, if each unit of interference has these costs."""
-        result: Array = np.vecdot(self.cross.mT, costs[..., None, :])
-        if self.leak is not None:
-            result = result + np.einsum("...tlsj,...tl->...sj", self.leak, costs)
-        return result
+        same_tone = np.vecdot(self.cross.mT, costs[..., None, :])
+        if self.leak is None:
+            return same_tone
+        return same_tone + np.einsum("...tlsj,...tl->...sj", self.leak, costs)
 
     def rates(self, powers: Array) -> Array:
         """The weighted sum rate on each tone."""
@@ -157,16 +157,16 @@ def solve_networks(
     """Solve the instances one by one, by a method that leaves no partition."""
     networks, parts = Network.of(problem), []
     for i in range(len(problem.gains)):
-        result = solver(networks[i])
+        found = solver(networks[i])
         proposal = Proposal(
-            {"powers": result.shares.reshape(networks.signal[i : i + 1].shape) * networks.caps[i]},
+            {"powers": found.shares.reshape(networks.signal[i : i + 1].shape) * networks.caps[i]},
             {"partition": np.array([None])},
-            np.array([result.iterations]),
-            np.array([result.stop.value]),
-            np.array([result.status]),
-            np.array([result.claim], float),
-            result.history or {},
-            {"solver_seconds": np.array([result.solver_seconds])},
+            np.array([found.iterations]),
+            np.array([found.stop.value]),
+            np.array([found.status]),
+            np.array([found.claim], float),
+            found.history or {},
+            {"solver_seconds": np.array([found.solver_seconds])},
         )
         parts.append((np.array([i]), proposal))
         finished(1)
@@ -180,6 +180,6 @@ def on_live_links(network: Network, solver: Callable[[Links], Result]) -> Result
     shares = np.zeros(len(links))
     if not live.size:
         return Result(shares, 0.0, "exact")
-    result = solver(links.among(live))
-    shares[live] = result.shares
-    return replace(result, shares=shares)
+    found = solver(links.among(live))
+    shares[live] = found.shares
+    return replace(found, shares=shares)

@@ -257,7 +257,7 @@ def assemble(size: int, parts: Sequence[tuple[Array, Arrays]], fill: float = 0) 
 
     Later parts overwrite earlier ones. A zero column changes no factor, so points can be merged.
     """
-    result = {}
+    assembled = {}
     for name in dict.fromkeys(name for _, arrays in parts for name in arrays):
         pieces = [(instances, arrays[name]) for instances, arrays in parts if name in arrays]
         shape = map(max, zip(*(array.shape[1:] for _, array in pieces), strict=True))
@@ -266,5 +266,5 @@ def assemble(size: int, parts: Sequence[tuple[Array, Arrays]], fill: float = 0) 
             merged[instances] = fill
             corner: Any = (instances, *map(slice, array.shape[1:]))
             merged[corner] = array
-        result[name] = merged
-    return result
+        assembled[name] = merged
+    return assembled

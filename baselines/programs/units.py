@@ -123,10 +123,10 @@ def _freedom(program: ConeProgram) -> Any:
 
 def _row_map(program: ConeProgram, logarithms: Array) -> Any:
     """The scales. An exponential cone is kept by `(x, y, z) -> (x + a y, y, e^a z)`."""
-    result = sparse.diags_array(np.exp(logarithms)).tocsr()
+    row_map = sparse.diags_array(np.exp(logarithms)).tocsr()
     for cones in program._cones:
         if cones.kind == "exponential":
             x, y, z = cones.rows.T
             shift = (logarithms[z] - logarithms[y]) * np.exp(logarithms[y])
-            result = result + sparse.csr_array((shift, (x, y)), result.shape)
-    return result
+            row_map = row_map + sparse.csr_array((shift, (x, y)), row_map.shape)
+    return row_map

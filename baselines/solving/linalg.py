@@ -101,10 +101,10 @@ def rate(received: Array) -> Array:
     extreme = ~((energy > 0.1) & (energy < 1e3))
     if (count := np.count_nonzero(extreme)) == extreme.size:
         return _rate_of_modes(received)
-    result: Array = np.linalg.slogdet(matrix + np.eye(matrix.shape[-1])).logabsdet
+    rates = np.linalg.slogdet(matrix + np.eye(matrix.shape[-1])).logabsdet
     if count:
-        result[extreme] = _rate_of_modes(received[extreme])
-    return result
+        rates[extreme] = _rate_of_modes(received[extreme])
+    return rates
 
 
 def _rate_of_modes(received: Array) -> Array:

@@ -20,8 +20,7 @@ class Chernoff(Criterion):
 
     def floors(self) -> Array:
         with np.errstate(divide="ignore"):
-            result: Array = self.problem.min_snr - np.log(self.gains)
-        return result
+            return self.problem.min_snr - np.log(self.gains)
 
     def widths(self) -> Array:
         return ratio(1, self.gains, 1)
@@ -85,7 +84,7 @@ class Nakagami(Chernoff):
     def levels(self, powers: Array, dual: Arrays) -> Array:
         lowest = ratio(1 + self.gains * powers / self.m, self.roots, np.inf).min(axis=-1)
         scaled_multiplier = 2 * powers.shape[-1] * np.maximum(dual["power"], 1e-300)
-        level: Array = scaled_multiplier ** (-1 / (self.m[:, 0] + 1))
+        level = scaled_multiplier ** (-1 / (self.m[:, 0] + 1))
         return np.where(dual["power"] > 1e-300, level, lowest)
 
 

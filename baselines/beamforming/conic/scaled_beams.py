@@ -61,7 +61,7 @@ class ScaledBeams:
             beams, uplink = answer()
             rows = np.hstack([np.zeros((1, 0)), *map(multiplier, budgets.values())])
             dual = {"uplink": uplink * self.size, "rows": rows * self.size, "objective": np.ones(1)}
-            point: Array = (beams * self.allowed.T)[None]
+            point = (beams * self.allowed.T)[None]
             return Answer(
                 {"factor": point if self.part.problem._targets else form.filled(point)}, dual
             )

@@ -138,12 +138,12 @@ def _rises(low: Array, high: Array, floors: Array, correlation: Array) -> Array:
         - correlation**2
         + (scales @ correlation + correlation * others) / np.maximum(scales, 1e-30)
     )
-    result: Array = (
+    rises = (
         (total / floors)[..., None]
         * correlation**2
         / (total[:, None] + gershgorin * width[:, None])
     )
-    return np.minimum(result, 1e100)
+    return np.minimum(rises, 1e100)
 
 
 def _reach(slope: Array, depth: Array) -> tuple[Array, Array]:

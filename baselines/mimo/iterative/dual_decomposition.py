@@ -64,6 +64,6 @@ def _round(form: StandardForm, covariance: Array, level: Array) -> tuple[Array, 
     take_turns(
         form.channel, covariance, lambda _, gains: np.maximum(level[:, None, None] - 1 / gains, 0)
     )
-    spent: Array = np.trace(covariance, 0, 3, 4).real.sum(axis=(1, 2))
+    spent = np.trace(covariance, 0, 3, 4).real.sum(axis=(1, 2))
     moved = np.abs(covariance - before).sum(axis=(1, 2, 3, 4))
     return spent, bool((moved <= 0.01 * np.abs(spent - form.budgets.total) + 1e-13 * spent).all())

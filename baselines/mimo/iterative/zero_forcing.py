@@ -66,6 +66,6 @@ def _subspaces(form: StandardForm) -> Array | None:
     others = unit[:, :, None] * ~np.eye(users, dtype=bool)[:, :, None, None]
     _, values, right = np.linalg.svd(others.reshape(size, tones, users, users * rows, antennas))
     null = np.arange(antennas) >= (values > _RANK_TOLERANCE).sum(axis=3, keepdims=True)
-    subspaces: Array = adjoint(right) * null[..., None, :]
+    subspaces = adjoint(right) * null[..., None, :]
     heard = np.abs(unit @ subspaces).max(axis=(1, 3, 4)) > _RANK_TOLERANCE
     return subspaces if (heard | (form.weights[:, 0] == 0)).all() else None

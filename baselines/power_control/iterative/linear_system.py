@@ -44,7 +44,7 @@ def _ray(form: SinrForm) -> Array:
     matrix = form.demands[..., None] * form.coupling.cross.mT
     values, vectors = np.linalg.eig(matrix)
     top = np.arange(len(matrix)), slice(None), values.real.argmax(axis=1)
-    uplink: Array = np.abs(vectors[top])
+    uplink = np.abs(vectors[top])
     margin = np.sqrt(values.real.max(axis=1, keepdims=True))
     while (above_target := uplink * margin > (matrix @ uplink[..., None])[..., 0]).any():
         uplink[above_target] = 0

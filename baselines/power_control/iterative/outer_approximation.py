@@ -119,11 +119,11 @@ def _relax(links: Links, rules: StopRules, cutoff: float) -> Result:
         log_sir = stage.best - max(stage.log_radius, 0)
         return best, float(np.logaddexp(0, log_sir) @ links.weights)
 
-    result = follow(stages(links, matrix[None], cutoff, np.log(links.signal)), answer, rules)
+    relaxed = follow(stages(links, matrix[None], cutoff, np.log(links.signal)), answer, rules)
     # Remark 7: the relaxation is tight if its own SIRs are within the budgets.
     value = float(links.value(best))
-    tight = result.claim - value <= rules.atol + rules.rtol * value
-    return replace(result, shares=best, status="tight" if tight else "not tight")
+    tight = relaxed.claim - value <= rules.atol + rules.rtol * value
+    return replace(relaxed, shares=best, status="tight" if tight else "not tight")
 
 
 def _feasible_powers(links: Links, stage: Stage) -> Array:

@@ -33,8 +33,8 @@ class Polytope:
         order = np.argsort(outward)
         found = order[np.searchsorted(outward, edges[kept], sorter=order) % len(order)]
         row, slot = np.divmod(np.flatnonzero(outward[found] == edges[kept]), size)
-        inside: Array = kept[row]
-        outside: Array = np.flatnonzero(lost)[found[row, slot] // size]
+        inside = kept[row]
+        outside = np.flatnonzero(lost)[found[row, slot] // size]
 
         share = np.maximum(heights[inside] / (heights[inside] - heights[outside]), 0)[:, None]
         vertices = self.vertices[inside] + share * (self.vertices[outside] - self.vertices[inside])

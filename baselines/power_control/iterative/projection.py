@@ -51,8 +51,8 @@ def solve(
             return shares, float(links.value(shares))
 
         polytopes = stages(box, perron.constraint_matrices(box), cutoff)
-        result = follow(polytopes, answer, rules, threshold)
-        return replace(result, claim=float(links.value(result.shares)))
+        projected = follow(polytopes, answer, rules, threshold)
+        return replace(projected, claim=float(links.value(projected.shares)))
 
     def on_network(network: Network) -> Result:
         caps = network.caps[(network.signal[0] > 0) & (network.weights[0] > 0)]
@@ -64,7 +64,7 @@ def solve(
 def project(links: Links, caps: Array, shares: Array) -> Array:
     """(28), or (29) if that breaks a limit. Distance is in powers, which are `shares * caps`."""
     shares = np.maximum(np.nan_to_num(shares, posinf=1), 0)  # no limit has a negative entry
-    clipped: Array = np.minimum(shares, 1)
+    clipped = np.minimum(shares, 1)
     if (links.rows @ clipped <= 1).all():
         return clipped
     # The shortest move `d` with `rows @ d >= excess`, by Lawson and Hanson's nonnegative dual.

@@ -25,8 +25,8 @@ def numeric(atom: Any, values: list[Any]) -> Array:
     if atom.size == 0:
         return np.zeros(atom.shape)
     keep_sparse = type(atom).__name__ == "MulExpression"
-    result = dense(atom.numeric([v if keep_sparse else dense(v) for v in values]))
-    return result.reshape(atom.shape) if result.size == atom.size else result + np.zeros(atom.shape)
+    value = dense(atom.numeric([v if keep_sparse else dense(v) for v in values]))
+    return value.reshape(atom.shape) if value.size == atom.size else value + np.zeros(atom.shape)
 
 
 def takes_any_sign(power: Any) -> bool:

@@ -23,9 +23,9 @@ def places(variable: cp.Variable, program: Builder) -> tuple[Array, Array]:
         """Its entries below the diagonal are `mirror` times those above, unless that is 0."""
         program.require_room(unknowns=variable.size // 3 if free.all() else 0)
         own = np.triu(free, int(mirror < 0)) if mirror else free
-        result = np.zeros(shape, int)
-        result[own] = program.columns(int(own.sum()))
-        return result + mirror * np.triu(result, 1).mT if mirror else result
+        columns = np.zeros(shape, int)
+        columns[own] = program.columns(int(own.sum()))
+        return columns + mirror * np.triu(columns, 1).mT if mirror else columns
 
     absent, symmetric = np.zeros(shape, int), int(attributes["symmetric"])
     real = absent if attributes["imag"] else part(1 if hermitian else symmetric)
