@@ -58,17 +58,15 @@ def gather(size: int, parts: Sequence[tuple[Array, Proposal]]) -> Proposal:
 
     names = ("iterations", "stop", "claimed_status", "claimed_value")
     columns = assemble(size, [(i, {n: getattr(part, n) for n in names}) for i, part in parts])
-    tables = {name: table(name) for name in ("point", "dual", "notes")}
-    iterations, stop, status, value = (columns[name] for name in names)
     return Proposal(
-        tables["point"],
-        tables["dual"],
-        iterations,
-        stop,
-        status,
-        value,
-        table("history", np.nan),
-        tables["notes"],
+        point=table("point"),
+        dual=table("dual"),
+        iterations=columns["iterations"],
+        stop=columns["stop"],
+        claimed_status=columns["claimed_status"],
+        claimed_value=columns["claimed_value"],
+        history=table("history", np.nan),
+        notes=table("notes"),
     )
 
 

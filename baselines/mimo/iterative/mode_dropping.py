@@ -22,8 +22,8 @@ _RANK_TOLERANCE = 1e-7
 
 def objection(problem: SingleUser) -> str | None:
     """Why the method does not suit the problem, if it does not."""
-    if words := problem._further_budgets():
-        return f"it does not take {words}"
+    if reason := fixed_point.objection(problem):
+        return reason
     for place in reductions(problem):
         if place.empty:
             continue

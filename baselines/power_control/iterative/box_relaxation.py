@@ -6,6 +6,8 @@ from baselines.power_control.box_search import Relaxation
 from baselines.power_control.link_stack import times
 from baselines.problems.base import Array
 
+_PATH_STEPS = 12
+
 
 def relax(boxes: Relaxation) -> tuple[Array, Array]:
     """A good point of each box, and the rows' multipliers."""
@@ -28,7 +30,7 @@ def _fixed_point(boxes: Relaxation) -> Array:
     return step
 
 
-def _path_following(boxes: Relaxation, iterations: int = 12) -> tuple[Array, Array]:
+def _path_following(boxes: Relaxation) -> tuple[Array, Array]:
     """Primal-dual steps in the unit box. Rows that bind together need their multipliers jointly."""
     links, width, size = boxes.links, boxes.width.T, boxes.links.size
     weights = links.weights.T[:, None]
@@ -46,7 +48,7 @@ def _path_following(boxes: Relaxation, iterations: int = 12) -> tuple[Array, Arr
 
     u = np.ones(width.shape) * 0.5 / np.maximum(rows.sum(axis=2).max(axis=1, keepdims=True), 1)
     slack, duals = ends - np.vecdot(walls, u[:, None]), None
-    for _ in range(iterations):
+    for _ in range(_PATH_STEPS):
         slopes = received / (1 + np.vecdot(received, u[:, None]))[..., None]
         gradient = (weights @ slopes)[:, 0] - cost
         if duals is None:
