@@ -229,6 +229,5 @@ class Harmonic(CarrierMse):
         return self.dual_at(powers, ratio(1, np.sqrt(self.mean_marginal(powers)), np.inf))
 
     def relative_marginal(self, powers: Array, dual: Arrays) -> Array:
-        return super().relative_marginal(
-            powers, dual | {"carriers": ratio(1, self.quality(powers) ** 2)}
-        )
+        weights = ratio(1, self.quality(powers) ** 2)
+        return super().relative_marginal(powers, dual | {"carriers": weights})

@@ -138,11 +138,8 @@ def _rises(low: Array, high: Array, floors: Array, correlation: Array) -> Array:
         - correlation**2
         + (scales @ correlation + correlation * others) / np.maximum(scales, 1e-30)
     )
-    rises = (
-        (total / floors)[..., None]
-        * correlation**2
-        / (total[:, None] + gershgorin * width[:, None])
-    )
+    denominators = total[:, None] + gershgorin * width[:, None]
+    rises = (total / floors)[..., None] * correlation**2 / denominators
     return np.minimum(rises, 1e100)
 
 

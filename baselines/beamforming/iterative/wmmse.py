@@ -79,9 +79,8 @@ def _within_budgets(
     """
     powers, live = gains**2, form.live
     multiplier_sum = powers.sum(axis=1, keepdims=True)  # at a stationary point
-    multipliers = (
-        multipliers / multipliers.sum(axis=1, keepdims=True) + 1e-6 * live
-    ) * multiplier_sum
+    shares = multipliers / multipliers.sum(axis=1, keepdims=True)
+    multipliers = (shares + 1e-6 * live) * multiplier_sum
     slack, full = 1e-6 * ratio(multiplier_sum, multipliers), np.ones(len(form), bool)
     fixed = np.zeros((*powers.shape, live.shape[1]))
     for _ in range(60):
@@ -90,11 +89,8 @@ def _within_budgets(
         amplitudes = wanted * gains / (powers + uplink.up.heard(powers))
         beams = uplink.directions * amplitudes[:, None]
         loads = form.loads(beams).sum(axis=2)
-        gap = (
-            np.vecdot(multipliers, np.abs(1 - loads)) / multiplier_sum[:, 0]
-            + loads.max(axis=1).clip(1)
-            - 1
-        )
+        complementarity = np.vecdot(multipliers, np.abs(1 - loads)) / multiplier_sum[:, 0]
+        gap = complementarity + loads.max(axis=1).clip(1) - 1
         if not (due := gap > 1e-9).any():
             break
         curvature = 2 * uplink.turning(beams, form.channels @ beams, fixed)
