@@ -93,3 +93,10 @@ def test_a_parameter_that_is_only_mentioned_is_not_described():
         weights: None.
     """
     assert described(docstring) == {"rtol", "atol", "options"}
+
+
+def test_no_result_is_named_only_to_be_returned():
+    """Ruff's RET504 passes over a name that has an annotation."""
+    detour = re.compile(r"^( +)(\w+): [^=\n]+ = .*\n\1return \2$", re.MULTILINE)
+    files = [*(ROOT / "certify").rglob("*.py"), *(ROOT / "baselines").rglob("*.py")]
+    assert [path.name for path in files if detour.search(path.read_text())] == []

@@ -86,6 +86,7 @@ def _within_targets(problem: Beams, dual: Arrays, noise: ExactNoise) -> bool:
 
 
 def _weighted_noise(problem: Beams, dual: Arrays) -> arb:
+    """`lambda . sigma`."""
     return real(dual["uplink"][0]) @ real(problem.noise[0])
 
 
@@ -96,6 +97,8 @@ def _over_demands(problem: Beams, sinrs: Array) -> Array:
 
 
 class _Targets:
+    """The proof of `fairness.Targets`."""
+
     def feasible(self, problem: Beams, candidate: Arrays, rtol: float) -> bool:
         share = arb(rtol) + 2 * sinr.target_allowance(sum(problem.channels.shape[1:]))
         given = candidate["factor"]
@@ -110,6 +113,7 @@ class _Targets:
         return precoders.powers(point["factor"]).sum()
 
     def attained(self, problem: Beams, point: Arrays) -> arb:
+        """The beams' power, if they are proven to meet every constraint with no tolerance."""
         beams = point["factor"] * problem._allowed()[0].T
         met = all(_over_demands(problem, precoders.sinrs(problem, beams)) >= 1)
         return (
@@ -136,6 +140,8 @@ class _Targets:
 
 
 class _LeastSinr:
+    """The proof of `fairness.LeastSinr`."""
+
     feasible = staticmethod(precoders.feasible)
 
     def objective(self, problem: Beams, point: Arrays) -> arb:

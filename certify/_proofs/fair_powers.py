@@ -68,6 +68,8 @@ def _uplink(problem: SinrPowers, dual: Arrays) -> _Uplink:
 
 
 class _Powers:
+    """What the three proofs share. Each adds the `value` of some powers, and its bound."""
+
     def feasible(self, problem: SinrPowers, candidate: Arrays, rtol: float) -> bool:
         given, share = candidate["powers"], arb(rtol) + 2 * fairness.rounding(problem)
         negative = real(np.maximum(-given, 0)) <= real(fairness.negative_scale(given)) * share
@@ -87,6 +89,8 @@ class _Powers:
 
 
 class _Targets(_Powers):
+    """The proof of `fairness.Targets`."""
+
     def feasible(self, problem: SinrPowers, candidate: Arrays, rtol: float) -> bool:
         values, targets = _sinrs(problem, real(np.maximum(candidate["powers"][0], 0)))
         share = arb(rtol) + 2 * sinr.target_allowance(problem.noise.shape[1])
@@ -98,6 +102,7 @@ class _Targets(_Powers):
         return powers.sum()
 
     def attained(self, problem: SinrPowers, point: Arrays) -> arb:
+        """The total power, if it is proven to meet every constraint with no tolerance."""
         powers = real(np.maximum(point["powers"], problem.min_power[0]))
         values, targets = _sinrs(problem, powers)
         return (
@@ -125,6 +130,8 @@ class _Targets(_Powers):
 
 
 class _LeastSinr(_Powers):
+    """The proof of `fairness.LeastSinr`."""
+
     def value(self, problem: SinrPowers, powers: Array) -> arb:
         return smallest(np.divide(*_sinrs(problem, powers)))
 
@@ -140,6 +147,8 @@ class _LeastSinr(_Powers):
 
 
 class _MeanSinr(_Powers):
+    """The proof of `fairness.MeanSinr`."""
+
     def value(self, problem: SinrPowers, powers: Array) -> arb:
         values, weights = _sinrs(problem, powers)
         if any(value.is_zero() for value in values):

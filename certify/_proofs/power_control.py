@@ -72,6 +72,7 @@ def _value(problem: LinkRates, powers: Array) -> arb:
 
 
 def _rate(problem: LinkRates, powers: Array) -> arb:
+    """The weighted sum rate of powers of shape (tones, links)."""
     gains = problem._toned(problem.gains)[0]
     disturbance = real(problem._toned(problem.noise)[0])
     disturbance += (real(problem._toned(problem._cross_gains())[0]) * powers[:, None]).sum(axis=2)
@@ -91,6 +92,7 @@ def bound(problem: LinkRates, dual: Arrays) -> arb:
 
 
 def _replayed(problem: LinkRates, objective: Callable[[Lift], Objective], tree: Any) -> arb:
+    """`interference.partition_bound`, for one instance. The objective comes in doubles or balls."""
     parts = interference.subproblems(problem, objective(real), 0, tree, real)
     floats = interference.subproblems(problem, objective(np.asarray), 0, tree, np.asarray)
     if parts is None or floats is None:

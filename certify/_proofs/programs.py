@@ -82,6 +82,7 @@ def _in_cone(cones: Cones, entries: Array, exponent: float, dual: bool) -> bool:
 
 
 def _in_cones(program: ConeProgram, entries: Array, dual: bool, skipped: Any = None) -> bool:
+    """Whether the entries are in all cones, or dual cones, but those of the `skipped` rows."""
     return all(
         (skipped is not None and skipped[rows].all())
         or _in_cone(cones, entries[rows], exponent, dual)

@@ -33,6 +33,7 @@ def _mean_mse(problem: problems.Carriers, sums: Any) -> Any:
 
 
 def _harmonic(problem: problems.Carriers, snr: Any) -> arb:
+    """The harmonic mean of the carriers' SINRs `1 / m_k - 1`."""
     if not all(any(s > 0 for s in carrier) for carrier in snr):
         return arb(0)
     qualities = (snr / (1 + snr)).sum(axis=1) / real(problem.streams[0])
@@ -158,6 +159,7 @@ class _Curve(NamedTuple):
 
 
 def _curve(problem: problems.Ber) -> _Curve:
+    """The problem's error rate, as under "Error rates" in docs/water-filling.md."""
     if not isinstance(problem, problems.ChernoffBer):
         return _Curve(_exact_ber, lambda rho: (2 * rho * rho / arb.pi()).lambertw() / 2)
     if problem.nakagami is None:

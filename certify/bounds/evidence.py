@@ -254,6 +254,7 @@ class Evidence:
         return self.problem[instances], instances
 
     def _overlay(self, old: Arrays, new: Arrays, instances: Array, chosen: Array) -> Arrays:
+        """`old`, with the `chosen` entries of `new`, whose rows belong to these `instances`."""
         size = len(self.upper)
         if np.array_equal(instances[chosen], np.arange(size)):
             return new
@@ -276,6 +277,7 @@ def _finite(arrays: Arrays) -> tuple[Arrays, Array]:
 
 
 def _signed_objective(core: Core[AnyProblem], problem: AnyProblem, point: Arrays) -> Enclosure:
+    """Enclose the objective, negated for a minimisation. A low end of NaN is minus infinity."""
     low, value, high = core.objective(problem, point)
     if not problem._maximise:
         low, value, high = -high, -value, -low
@@ -287,7 +289,8 @@ def best_repair(
     core: Core[AnyProblem], problem: AnyProblem, point: Arrays
 ) -> tuple[Arrays, Enclosure]:
     """The best of the family's repairs, and its objective."""
-    best, *others = core.repair(problem, _finite(point)[0])
+    finite_point, _ = _finite(point)
+    best, *others = core.repair(problem, finite_point)
     value = _signed_objective(core, problem, best)
     for other in others:
         rival = _signed_objective(core, problem, other)

@@ -29,7 +29,7 @@ from certify._families.mimo.downlink import (
     DownlinkCertificate,
     budget_slackness,
     even_dual,
-    noise_roots,
+    noise_cost,
     own_uplink,
 )
 from certify._families.mimo.kkt import cone_residuals, level_spread
@@ -139,7 +139,7 @@ class BroadcastSolution(RatesSolution):
         flat, dual = self._evidence.problem, self._evidence.dual
         assert isinstance(flat, Broadcast)
         spent = row_power(whiten(flat._blocks(), dual["uplink"], power=0.5)).sum(axis=(1, 2, 3))
-        scale = np.sqrt(ratio(noise_roots(flat, dual)[2], spent))  # to spend the budget exactly
+        scale = np.sqrt(ratio(noise_cost(flat, dual), spent))  # to spend the budget exactly
         return show_covariances(self.problem, (dual["uplink"].T * scale).T)
 
     @property
@@ -225,7 +225,7 @@ class BroadcastFamily(MimoFamily[Broadcast]):
     def kkt(self, flat: Broadcast, point: Arrays, dual: Arrays) -> Arrays:
         """Those of the minimax program, at the dual's noise and the point's own uplink."""
         channel, factor = own_uplink(flat, point, dual)
-        gradient, cost = uplink_gradient(channel, flat.weights, factor), noise_roots(flat, dual)[2]
+        gradient, cost = uplink_gradient(channel, flat.weights, factor), noise_cost(flat, dual)
         return (
             cone_residuals(gradient, factor, cost)
             | budget_slackness(flat, point["factor"], dual, cost)

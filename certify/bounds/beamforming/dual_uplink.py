@@ -179,7 +179,7 @@ def sinr_lines(problem: Beams, dual: Arrays) -> SinrLines:
         # Only a choice: row k of `others` is about -c, from a QR factorisation.
         bounded_rows = np.where(np.abs(rows) < 1e140, rows, 0).conj().mT
         stacked = np.concatenate([bounded_rows, np.broadcast_to(eye, (size, users, users))], axis=1)
-        lower = np.linalg.qr(stacked)[0][:, -users:]
+        lower = np.linalg.qr(stacked).Q[:, -users:]
         combination = lower[:, members] @ lower.conj().mT
         combination = combination / combination[:, np.arange(len(members)), members, None]
         others = np.nan_to_num(combination, posinf=0, neginf=0) * (1 - eye[members])

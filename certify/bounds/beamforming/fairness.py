@@ -50,6 +50,7 @@ class Targets:
         return candidate, violations
 
     def _violations(self, problem: TargetBeams, point: Arrays) -> Violations:
+        """Those of the targets and of the budgets."""
         size = sum(problem.channels.shape[1:])
         misses = precoders.reception(problem, point).misses(problem.targets, size)
         _, violations = precoders.screen(problem, point)
@@ -85,6 +86,7 @@ class Targets:
         return good & np.isfinite(beams).all(axis=(1, 2)), np.nan_to_num(1 - low / high).max(axis=1)
 
     def objective(self, problem: TargetBeams, point: Arrays) -> Enclosure:
+        """Enclose the total power."""
         beams = point["factor"]
         value = np.vecdot(beams, beams).real.sum(axis=1)
         underflow_allowance, error = UNDERFLOW * beams.any(axis=(1, 2)), rounding(problem)
@@ -123,6 +125,7 @@ class LeastSinr:
     screen, repair = staticmethod(precoders.screen), staticmethod(precoders.repair)
 
     def objective(self, problem: MaxMinBeams, point: Arrays) -> Enclosure:
+        """Enclose `min_k SINR_k / w_k`."""
         return precoders.reception(problem, point).least(problem.weights)
 
     def bound(self, problem: MaxMinBeams, dual: Arrays) -> Array:

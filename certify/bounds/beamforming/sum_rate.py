@@ -133,6 +133,7 @@ def dirty_paper(problem: SumRateBeams, dual: Arrays) -> Arrays:
 
 
 def _well_formed(tree: Any, roots: Array, users: int) -> bool:
+    """Whether this is a partition whose arrays fit together, and fit this many users."""
     if not (isinstance(tree, BoxTree) and well_linked(tree, roots, users)):
         return False
     nodes = len(tree.child)

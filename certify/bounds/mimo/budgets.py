@@ -74,6 +74,7 @@ class Budgets:
         return result
 
     def _excess(self, used: Array, budget: Array, zero_allowance: Array, terms: int) -> Array:
+        """At most `used / budget - 1`. A budget of zero gives infinity if it is broken, or 0."""
         share = used / np.where(budget > 0, budget, 1) - 1 - relative_error(self.size, terms)
         return np.where(budget > 0, share, np.where(used > zero_allowance, np.inf, 0))
 

@@ -77,6 +77,7 @@ def diagonal_powers(matrix: Array, may_send: Array) -> Array:
 
 
 def _scaled(matrix: Array, root: Array) -> Array:
+    """Entry (i, j) over `root[i] root[j]`, where a root of zero counts as 1."""
     safe = np.where(root > 0, root, 1)
     return matrix / safe[..., :, None] / safe[..., None, :]
 

@@ -66,7 +66,7 @@ def limit_loads(problem: Downlink, factor: Array) -> tuple[Array, Array]:
 def covariance_scale(problem: Downlink, covariance: Array) -> Array:
     """What the entries of a candidate's covariances are measured against."""
     budget = budgets(problem).scale[:, None, None]
-    return own_scale(covariance, budget, whiten(problem._blocks())[0])
+    return own_scale(covariance, budget, whiten(problem._blocks()).channel)
 
 
 def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:

@@ -35,7 +35,7 @@ def user_powers(factor: Array) -> Array:
 def covariance_scale(problem: MultipleAccess, covariance: Array) -> Array:
     """What the entries of a candidate's covariances are measured against."""
     budget = budgets(problem).scale[:, None, :, None]
-    return own_scale(covariance, budget, whiten(problem._blocks())[0])
+    return own_scale(covariance, budget, whiten(problem._blocks()).channel)
 
 
 def screen(problem: MultipleAccess, candidate: Arrays) -> tuple[Arrays, Arrays]:

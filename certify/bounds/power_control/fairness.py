@@ -115,6 +115,7 @@ class _Powers:
     """Feasibility under the budgets."""
 
     def screen(self, problem: SinrPowers, candidate: Arrays) -> tuple[Arrays, Violations]:
+        """The powers without their negative part, and their excess over each budget."""
         given = candidate["powers"]
         powers, error = np.maximum(given, 0), rounding(problem)
         violations: Violations = {
@@ -135,6 +136,7 @@ class Targets(_Powers):
     """`TargetSinr`, a linear program."""
 
     def screen(self, problem: SinrPowers, candidate: Arrays) -> tuple[Arrays, Violations]:
+        """Also by how much each target and each floor is missed."""
         point, violations = super().screen(problem, candidate)
         misses = reception(problem, point).misses(problem._demands(), problem.noise.shape[1])
         if (floors := problem.min_power).any():
@@ -173,6 +175,7 @@ class Targets(_Powers):
         return np.asarray(np.hstack([met, *fits]).all(axis=1))
 
     def objective(self, problem: TargetSinr, point: Arrays) -> Enclosure:
+        """Enclose the total power."""
         return enclosed(add(point["powers"]), rounding(problem))
 
     def bound(self, problem: TargetSinr, dual: Arrays) -> Array:
@@ -206,7 +209,8 @@ def _floors(problem: TargetSinr, multipliers: Array) -> Array:
 
 def has_unreachable_link(problem: FairPowers) -> Array:
     """Where a link that counts can have no signal, so that the optimum is 0."""
-    unreachable = (couplings(problem)[0] == 0) | (reach(problem) == 0)
+    direct, _ = couplings(problem)
+    unreachable = (direct == 0) | (reach(problem) == 0)
     return (unreachable & (problem.weights > 0)).any(axis=1)
 
 
@@ -214,6 +218,7 @@ class LeastSinr(_Powers):
     """`MaxMinSinr`."""
 
     def objective(self, problem: FairPowers, point: Arrays) -> Enclosure:
+        """Enclose `min_l SINR_l / w_l`."""
         return reception(problem, point).least(problem.weights)
 
     def bound(self, problem: FairPowers, dual: Arrays) -> Array:
@@ -236,6 +241,7 @@ class MeanSinr(_Powers):
     """`ProductSinr`, which is concave in the logarithms of the powers and of the value."""
 
     def objective(self, problem: FairPowers, point: Arrays) -> Enclosure:
+        """Enclose `exp(sum_l alpha_l log SINR_l)`."""
         shares = problem.weights / problem.weights.sum(axis=1, keepdims=True)
         terms = Enclosure(
             *np.where(shares > 0, shares * np.log(reception(problem, point).over()), 0)

@@ -85,6 +85,7 @@ def shares(program: ConeProgram, slack: Rounded, direction: Array) -> Array:
 
 
 def _shares(cones: Cones, point: Array, error: Array, direction: Array) -> Array:
+    """`shares` for some cones of one kind. For those that are not linear, it bisects on `log t`."""
     if cones.kind in ("zero", "nonnegative"):
         missing = np.abs(point) if cones.kind == "zero" else -point
         return np.asarray(np.maximum(missing + error, 0) / direction)[:, 0]

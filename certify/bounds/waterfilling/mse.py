@@ -44,6 +44,7 @@ class MseSum(NamedTuple):
 
 
 def _split(near_one: Array, small: Array, short: Array) -> MseSum:
+    """Sum each MSE in the form that has more digits: as it is, or as what it lacks of 1."""
     return MseSum(near_one.sum(axis=-1), add(small * ~near_one), add(short * near_one))
 
 
@@ -77,6 +78,7 @@ class SumMse(Budget[subchannels.SumMse]):
     """`SumMse`."""
 
     def objective(self, problem: subchannels.SumMse, point: Arrays) -> Enclosure:
+        """Enclose `sum w / (1 + g x)`."""
         return around(add(weighted(problem.weights, 1 / (1 + problem.gains * point["powers"]))))
 
     def bound(self, problem: subchannels.SumMse, dual: Arrays) -> Array:
@@ -94,6 +96,7 @@ class LeastPower:
     """`MinPower`. Its dual holds the multiplier of `total_mse`."""
 
     def screen(self, problem: MinPower, candidate: Arrays) -> tuple[Arrays, Arrays]:
+        """The powers without their negative part, and at most their relative excess of MSE."""
         powers = np.maximum(candidate["powers"], 0)
         return {"powers": powers}, {
             "nonnegative": negativity(candidate["powers"], flat_sum(powers)),
@@ -120,6 +123,7 @@ class LeastPower:
         ]
 
     def objective(self, problem: MinPower, point: Arrays) -> Enclosure:
+        """Enclose the total power."""
         return around(add(point["powers"]))
 
     def bound(self, problem: MinPower, dual: Arrays) -> Array:
@@ -155,6 +159,7 @@ class MaxMse(Budget[Carriers]):
     """`MaxMse`. The largest MSE is at least their mean under the dual's weights, `carriers`."""
 
     def objective(self, problem: Carriers, point: Arrays) -> Enclosure:
+        """Enclose `max_k m_k`."""
         sums = _with_lost_streams(problem, mse(problem.gains, point["powers"])).less(0)
         return Enclosure(*(np.array(sums) / problem.streams).max(axis=2))
 
@@ -169,6 +174,7 @@ class HarmonicSinr(Budget[Carriers]):
     """`HarmonicSinr`. For any weight `w >= 0`, `m / (1 - m) >= w m - (sqrt(w) - 1)^2`."""
 
     def objective(self, problem: Carriers, point: Arrays) -> Enclosure:
+        """Enclose `K / sum_k m_k / (1 - m_k)`."""
         sums = _with_lost_streams(problem, mse(problem.gains, point["powers"]))
         with np.errstate(divide="ignore", over="ignore"):
             inverse = add(sums.less(0).value / np.abs(sums.less(problem.streams).value))

@@ -30,6 +30,7 @@ def water_level(multiplier: Array) -> Array:
 
 
 def _rate(problem: RateTarget, powers: Array) -> Enclosure:
+    """Enclose `sum log(1 + g x)`."""
     return around(add(np.log1p(problem.gains / problem.noise * powers)))
 
 
@@ -40,6 +41,7 @@ def _caps(problem: RateTarget, otherwise: float) -> Array:
 
 
 def screen(problem: RateTarget, candidate: Arrays) -> tuple[Arrays, Arrays]:
+    """The powers without their negative part, and at most their relative lack of rate."""
     powers = np.maximum(candidate["powers"], 0)
     violations = {
         "nonnegative": negativity(candidate["powers"], add(powers)),
@@ -74,6 +76,7 @@ def repair(problem: RateTarget, point: Arrays) -> list[Arrays]:
 
 
 def objective(problem: RateTarget, point: Arrays) -> Enclosure:
+    """Enclose the total power."""
     return around(add(point["powers"]))
 
 

@@ -99,6 +99,7 @@ class Budget(Generic[AnyBudgeted]):
         return flat_sum(powers)
 
     def screen(self, problem: AnyBudgeted, candidate: Arrays) -> tuple[Arrays, Arrays]:
+        """The powers without their negative part, and at most their excess over each constraint."""
         powers, minimum = np.maximum(candidate["powers"], 0), self.minimum(problem)
         negative = self.spent(problem, np.maximum(-candidate["powers"], 0))
         violations = {
@@ -140,6 +141,7 @@ class Capacity(Budget[ParallelChannels]):
         return add(weighted(problem.costs, powers))
 
     def objective(self, problem: ParallelChannels, point: Arrays) -> Enclosure:
+        """Enclose `sum w log(1 + g x)`."""
         rates = np.log1p(problem.gains / problem.noise * point["powers"])
         return around(add(weighted(problem.weights, rates)))
 
@@ -191,6 +193,7 @@ class Chernoff(Budget[Ber]):
         return log_rho
 
     def objective(self, problem: Ber, point: Arrays) -> Enclosure:
+        """Enclose the mean error rate."""
         snr, size = problem.gains * point["powers"], 2 * problem.gains.shape[1]
         curve = self.curve(problem)
         rates = curve.rate(snr)
