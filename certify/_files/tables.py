@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from itertools import compress, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,47 +26,49 @@ _REAL = re.compile(r"[\d.eE+-]+")
 _SAVE_ASCII = re.compile(r"-?\d\.(?:\d{7,8}|\d{16})e[+-]\d+")
 _AS_WRITTEN = "FILE:[:] takes the numbers as they stand"
 
+_Readings = dict[str, Callable[[], Array]]
+"""Other ways to take a table's numbers, by the `var` that chooses each."""
+
+
+class _Table(NamedTuple):
+    """A table's numbers, and what the text around them says."""
+
+    body: list[Row]
+    comments: list[Line]
+    long: long_tables.LongTable | None
+    values: Array
+    """All numbers of the body, with any index or total."""
+    by_row: headings.Sorting
+    by_column: headings.Sorting
+    data: Array
+    """The values without an index or a total."""
+    header: list[str]
+    """A name for each column of the data, or none at all."""
+    labels: list[str]
+    """A name for each row of the data, or none at all."""
+    corner: str
+    """The name of the column that labels or counts the rows."""
+    words: list[str]
+    """The comments, the titles and the header, as they were written."""
+    units: list[str]
+    """What a column of text says, if it mentions dB."""
+    remarks: list[str]
+
 
 def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
     """The matrix, or the other reading that `var` names. Two equally likely ones are refused."""
     lines, comments = lines_of(path)
     if pasted.has_brackets(lines):
         return pasted.read(lines, comments)
-    for count, text in lines:
-        if _DISPLAY.match(text.strip()):
-            raise InputError(
-                f"line {count} has {text.strip()[:40]!r}: this is a display that is scaled or in "
-                "pieces. Save the variable itself, as with save('h.mat', 'H')."
-            )
+    _refuse_display(lines)
     rows, delimiter = fields.split(lines, is_csv=path.suffix.lower() == ".csv")
-    as_written = var is not None and var.startswith("[")
-    rows, text_columns = margins.without_text_columns(rows)
-    long = None if as_written else long_tables.find(rows, var)
-    body, above, header, labels, corner, remarks = margins.take_apart(long.rows if long else rows)
-    remarks += [f"passed over the column {name} as text" for name in text_columns]
-    remarks += passed_over("comment", comments) + fields.check_commas(body, delimiter)
-    values = _values(body)
-    header = header or _commented_header(comments, body, delimiter)
-    by_column = headings.sort_columns([] if long else header, values, "column")
-    by_row = headings.sort_columns(labels, values[:, by_column.data].T, "row")
-    data = values[by_row.data][:, by_column.data]
-    corner = "".join(compress(header, ~by_column.data)) or corner
-    header, labels = [*compress(header, by_column.data)], [*compress(labels, by_row.data)]
-
-    words = [text for _, text in comments] + [row.text for row in above]
-    units = next((sorted(own) for own in text_columns.values() if any(map(decibels, own))), [])
-    doubts, readings = _other_readings(data, words, header, labels, units)
-    unsure = by_column.doubts + by_row.doubts
-    if not (header or labels or by_column.remarks):
-        unsure += _bare_counting(body, remarks)
-    elif not long and _is_grid(body):
-        remarks.append(
-            "took its first two columns for data, although they may be keys of a long table, "
-            "which need names such as user and antenna"
-        )
-    if as_written:
+    table = _table(rows, delimiter, comments, var)
+    doubts, readings = _other_readings(table)
+    remarks = list(table.remarks)
+    unsure = _unsure_margins(table, remarks)
+    if _names_a_part(var):
         remarks += [f"took the numbers as they stand, although {doubt}" for doubt in doubts]
-        return Contents(_as_written(values, np.outer(by_row.data, by_column.data)), True, remarks)
+        return Contents(_as_written(table), True, remarks)
     if unsure:
         raise InputError(
             f"{unsure[0]}. Remove it, or name a part: FILE:[:,1:] leaves out the first column, "
@@ -75,18 +77,84 @@ def read(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
     if doubts and (var not in readings or len(doubts) > 1):
         hint = _AS_WRITTEN if len(doubts) == 1 else "Save plain numbers, one matrix to a file"
         raise InputError(f"{'; and '.join(doubts)}. {hint}.")
+    return _contents(table, readings, var, remarks)
+
+
+def _names_a_part(var: str | None) -> bool:
+    """Whether `var` is an index such as `[:,1:]`, which takes the numbers as they stand."""
+    return var is not None and var.startswith("[")
+
+
+def _refuse_display(lines: list[Line]) -> None:
+    for count, text in lines:
+        if _DISPLAY.match(text.strip()):
+            raise InputError(
+                f"line {count} has {text.strip()[:40]!r}: this is a display that is scaled or in "
+                "pieces. Save the variable itself, as with save('h.mat', 'H')."
+            )
+
+
+def _table(rows: list[Row], delimiter: str | None, comments: list[Line], var: str | None) -> _Table:
+    """Set aside columns of text, then keys, then titles and labels, and last an index or total."""
+    rows, text_columns = margins.without_text_columns(rows)
+    long = None if _names_a_part(var) else long_tables.find(rows, var)
+    body, above, header, labels, corner, remarks = margins.take_apart(long.rows if long else rows)
+    remarks += [f"passed over the column {name} as text" for name in text_columns]
+    remarks += passed_over("comment", comments) + fields.check_commas(body, delimiter)
+    values = _values(body)
+    header = header or _commented_header(comments, body, delimiter)
+    by_column = headings.sort_columns([] if long else header, values, "column")
+    by_row = headings.sort_columns(labels, values[:, by_column.data].T, "row")
+    return _Table(
+        body=body,
+        comments=comments,
+        long=long,
+        values=values,
+        by_row=by_row,
+        by_column=by_column,
+        data=values[by_row.data][:, by_column.data],
+        header=list(compress(header, by_column.data)),
+        labels=list(compress(labels, by_row.data)),
+        corner="".join(compress(header, ~by_column.data)) or corner,
+        words=[text for _, text in comments] + [row.text for row in above],
+        units=next((sorted(own) for own in text_columns.values() if any(map(decibels, own))), []),
+        remarks=remarks,
+    )
+
+
+def _unsure_margins(table: _Table, remarks: list[str]) -> list[str]:
+    """The rows and columns that are as likely to be no data. Lesser doubts go to `remarks`."""
+    unsure = table.by_column.doubts + table.by_row.doubts
+    if not (table.header or table.labels or table.by_column.remarks):
+        unsure += _bare_counting(table.body, remarks)
+    elif not table.long and _is_grid(table.body):
+        remarks.append(
+            "took its first two columns for data, although they may be keys of a long table, "
+            "which need names such as user and antenna"
+        )
+    return unsure
+
+
+def _contents(table: _Table, readings: _Readings, var: str | None, remarks: list[str]) -> Contents:
+    """The chosen reading in its shape: a matrix, a stack of blocks, or a long table's array."""
+    body, comments, data, long = table.body, table.comments, table.data, table.long
     array = readings[var]() if var is not None and var in readings else data
-    remarks += by_column.remarks + by_row.remarks + _on_the_sign(data, words + labels, var)
-    axes = AxisLabels((headings.axis_name(labels, corner), headings.axis_name(header)))
+    remarks = remarks + table.by_column.remarks + table.by_row.remarks
+    remarks += _on_the_sign(data, table.words + table.labels, var)
+    column_axis = headings.axis_name(table.header)
+    axes = AxisLabels((headings.axis_name(table.labels, table.corner), column_axis))
     if long:
-        array, remarks = long.fold(array), [*remarks, long.remark()]
-        names = [headings.axis_name([], key) for key in long.keys] + [axes.names[1]]
+        array = long.fold(array)
+        remarks.append(long.remark())
+        names = [headings.axis_name([], key) for key in long.keys] + [column_axis]
         axes = AxisLabels(tuple(names[: array.ndim]), binding=True)
     elif var == "blocks" and len(data) == len(body) and (blocks := _blocks(body, comments)):
         array = array.reshape(blocks, -1, array.shape[1])
     else:
         remarks += _possible_joins(body, comments)
-    known = var in readings or (long and var in header) or (var == "blocks" and array.ndim > 2)
+    known = (
+        var in readings or (long and var in table.header) or (var == "blocks" and array.ndim > 2)
+    )
     return Contents({var: stored(array)} if known else stored(array), True, remarks, axes)
 
 
@@ -115,15 +183,12 @@ def _commented_header(comments: list[Line], body: list[Row], delimiter: str | No
     return names if named and not fields.TITLE.fullmatch(text) else []
 
 
-def _other_readings(
-    data: Array, words: list[str], header: list[str], labels: list[str], units: list[str]
-) -> tuple[list[str], dict[str, Callable[[], Array]]]:
-    """Why the numbers are hardly meant as they stand, and the other readings by their names.
-
-    `units` is what a column of text says, if it mentions dB.
-    """
+def _other_readings(table: _Table) -> tuple[list[str], _Readings]:
+    """Why the numbers are hardly meant as they stand, and the other readings."""
+    data, header, labels = table.data, table.header, table.labels
+    words, units = table.words, table.units
     doubts: list[str] = []
-    readings: dict[str, Callable[[], Array]] = {}
+    readings: _Readings = {}
     unit = next(filter(None, map(decibels, words + labels + units)), "")
     uniform = all(len(set(map(decibels, names))) <= 1 for names in (header, labels, units))
     if uniform and not np.iscomplexobj(data):
@@ -223,8 +288,9 @@ def _bare_counting(body: list[Row], remarks: list[str]) -> list[str]:
     return []
 
 
-def _as_written(values: Array, is_data: Array) -> Stored:
+def _as_written(table: _Table) -> Stored:
     """A part is counted among all the numbers, but may not mix data with an index or a total."""
+    values, is_data = table.values, np.outer(table.by_row.data, table.by_column.data)
 
     def part(index: Any) -> Array:
         if is_data[index].any() and not is_data[index].all():
