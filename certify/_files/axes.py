@@ -99,31 +99,16 @@ def arrange_roles(
     arrays = data if isinstance(data, list) else [data]
     names = None if axes is None else _names(axes, arrays, cell, matrices_only)
     if matrices_only and (len(names) if names else len(roles)) - cell <= 1:
-        arrays = [
-            a.ravel() if a.ndim == 2 and 1 in a.shape else a for a in arrays
-        ]  # a row or a column
-    found = max(array.ndim for array in arrays) + cell
-    shape = (
-        f"a cell of {len(arrays)} arrays of shape {arrays[0].shape}"
-        if cell
-        else f"shape {arrays[0].shape}"
-    )
+        # A row or a column stands for a plain vector.
+        arrays = [a.ravel() if a.ndim == 2 and 1 in a.shape else a for a in arrays]
     usual = [role[0] for role in roles]
+    found = max(array.ndim for array in arrays) + cell
     if names is None:
-        if found < len(roles):
-            raise InputError(
-                f"Found {shape}, but the documented order is (..., {', '.join(usual)}). Name "
-                "the axes "
-                "that it has (--axes), such as "
-                f"{','.join(usual[:1] + usual[len(usual) - found + 1 :])}."
-            )
-        names = ["batch"] * (found - len(roles)) + usual
-        if cell and usual[0] in ("user", "carrier"):
-            names.insert(0, names.pop(found - len(roles)))
-        elif cell and names == ["tx", "user"]:  # a cell of beams
-            names.reverse()
+        names = _documented_names(arrays, cell, found, usual)
     elif found > len(names) or (found < len(names) and not matrices_only):
-        raise InputError(f"The axes {', '.join(names)} are {len(names)}, but found {shape}.")
+        raise InputError(
+            f"The axes {', '.join(names)} are {len(names)}, but found {_shape_text(arrays, cell)}."
+        )
     arrays = [a.reshape(a.shape + (1,) * (len(names) - cell - a.ndim)) for a in arrays]
 
     parts = "complex" in names
@@ -132,21 +117,12 @@ def arrange_roles(
         names.remove("complex")
     stations = "station" in names
     if stations:
-        arrays, cell = (
-            [_join_stations(_stack(arrays, names[1:]) if cell else arrays[0], names)],
-            False,
-        )
+        whole = _stack(arrays, names[1:]) if cell else arrays[0]
+        arrays, cell = [_join_stations(whole, names)], False
         names.remove("station")
+    arrays, names = _without_misplaced(arrays, cell, names, roles)
 
     positions = _positions(names, roles)
-    for axis in _misplaced(names, positions)[::-1]:
-        if axis < cell or any(array.shape[axis - cell] != 1 for array in arrays):
-            raise InputError(
-                f"There is no place for the axis {names[axis]!r} in (..., {', '.join(usual)})."
-            )
-        arrays = [array.squeeze(axis - cell) for array in arrays]  # such as a user's one antenna
-        del names[axis]
-        positions = _positions(names, roles)
     others = [axis for axis in range(len(names)) if axis not in positions]
     others.sort(key=lambda axis: names[axis] in _FREQUENCY)
     order = [*others, *positions]
@@ -158,9 +134,30 @@ def arrange_roles(
     if cell and positions[0] == 0 and usual[0] in ("user", "carrier"):
         inner = [axis if axis is None else axis - 1 for axis in order if axis != 0]
         return Arranged([_transpose(array, inner) for array in arrays], leading, description)
-    return Arranged(
-        _transpose(_stack(arrays, names[1:]) if cell else arrays[0], order), leading, description
-    )
+    whole = _stack(arrays, names[1:]) if cell else arrays[0]
+    return Arranged(_transpose(whole, order), leading, description)
+
+
+def _shape_text(arrays: list[Array], cell: bool) -> str:
+    shape = f"shape {arrays[0].shape}"
+    return f"a cell of {len(arrays)} arrays of {shape}" if cell else shape
+
+
+def _documented_names(arrays: list[Array], cell: bool, found: int, usual: list[str]) -> list[str]:
+    """The names of the `found` axes if none were given: any batch axes, then the `usual` ones."""
+    batch_axes = found - len(usual)
+    if batch_axes < 0:
+        raise InputError(
+            f"Found {_shape_text(arrays, cell)}, but the documented order is "
+            f"(..., {', '.join(usual)}). Name the axes that it has (--axes), such as "
+            f"{','.join(usual[:1] + usual[1 - batch_axes :])}."
+        )
+    names = ["batch"] * batch_axes + usual
+    if cell and usual[0] in ("user", "carrier"):
+        names.insert(0, names.pop(batch_axes))
+    elif cell and names == ["tx", "user"]:  # a cell of beams
+        names.reverse()
+    return names
 
 
 def _names(
@@ -259,10 +256,19 @@ def _positions(names: list[str], roles: Roles) -> list[int | None]:
     return positions
 
 
-def _misplaced(names: list[str], positions: list[int | None]) -> list[int]:
-    """The axes that play no role, and cannot be a batch either."""
+def _without_misplaced(
+    arrays: list[Array], cell: bool, names: list[str], roles: Roles
+) -> tuple[list[Array], list[str]]:
+    """Drop the axes that play no role and cannot be a batch either. Each must have length 1."""
     inner = ("rx", "tx", "stream", "mode", "subchannel", "link", "limit")
-    return [axis for axis, name in enumerate(names) if axis not in positions and name in inner]
+    positions = _positions(names, roles)
+    misplaced = [axis for axis, name in enumerate(names) if axis not in positions and name in inner]
+    for axis in reversed(misplaced):
+        if axis < cell or any(array.shape[axis - cell] != 1 for array in arrays):
+            usual = ", ".join(role[0] for role in roles)
+            raise InputError(f"There is no place for the axis {names[axis]!r} in (..., {usual}).")
+        arrays = [array.squeeze(axis - cell) for array in arrays]  # such as a user's one antenna
+    return arrays, [name for axis, name in enumerate(names) if axis not in misplaced]
 
 
 def _transpose(array: Array, order: Sequence[int | None]) -> Array:
@@ -277,8 +283,7 @@ def _stack(arrays: list[Array], names: list[str]) -> Array:
         if column.min() < column.max() and name not in ("rx", "tx", "stream"):
             raise InputError(
                 f"The cell's arrays differ along {name} ({column.min()} to {column.max()}). "
-                "Pick one "
-                "with --var 'NAME{1}', or name the axes (--axes), the cell's own first."
+                "Pick one with --var 'NAME{1}', or name the axes (--axes), the cell's own first."
             )
     return np.stack(
         [np.pad(a, [(0, n) for n in sizes.max(axis=0) - a.shape]) if a.ndim else a for a in arrays]
