@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
+from certify._files.headings import AXIS_WORDS
 from certify._files.variables import Variable
 
 PRESETS = {
@@ -23,19 +24,6 @@ _NAMES = {
     *("batch", "symbol", "snapshot", "packet", "cell", "complex", *_FREQUENCY),
     *("station", "limit"),
 }
-_MEANINGS = {
-    "ue": ("user",),
-    "antenna": ("tx", "rx"),
-    "ant": ("tx", "rx"),
-    "rx": ("rx", "receiver"),
-    "receiver": ("receiver", "rx"),
-    "tx": ("tx", "transmitter"),
-    "transmitter": ("transmitter", "tx"),
-    **dict.fromkeys(("sample", "trial", "realization", "realisation", "drop"), ("batch",)),
-    **dict.fromkeys(("freq", "frequency"), ("subcarrier",)),
-    "time": ("snapshot",),
-}
-"""The axes that a word in a table's header may stand for, if it is not just that axis."""
 
 Roles = tuple[tuple[str, ...], ...]
 """For each trailing axis of an array, the names that may stand for it, the usual one first."""
@@ -83,7 +71,7 @@ def arrange_labelled(
 
 def _axis_called(word: str, roles: Roles) -> str:
     """The axis that a header means by this word, or "" if that is not clear."""
-    meanings = _MEANINGS.get(word, (word,))
+    meanings = AXIS_WORDS.get(word, (word,))
     usual = [role[0] for role in roles if role[0] in meanings]
     fitting = usual or [role[0] for role in roles if set(role) & set(meanings)]
     if len(set(fitting)) == 1:

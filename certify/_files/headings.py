@@ -19,10 +19,24 @@ INDEX = re.compile(
     r"|(?:freq|frequency|time|timestamp|[ft](?=[\W_]+[kmgun]?(?:hz|s)\b))(?:[\W_]+\w{1,3}\W?)?",
     re.IGNORECASE,
 )
+AXIS_WORDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("user", "ue"), ("user",)),
+    **dict.fromkeys(("antenna", "ant"), ("tx", "rx")),
+    "rx": ("rx", "receiver"),
+    "receiver": ("receiver", "rx"),
+    "tx": ("tx", "transmitter"),
+    "transmitter": ("transmitter", "tx"),
+    "tone": ("tone",),
+    "carrier": ("carrier",),
+    **dict.fromkeys(("subcarrier", "freq", "frequency"), ("subcarrier",)),
+    **dict.fromkeys(("snapshot", "time"), ("snapshot",)),
+    "packet": ("packet",),
+    **dict.fromkeys(("sample", "trial", "realization", "realisation", "drop"), ("batch",)),
+}
+"""The words by which a header names an axis, and the axes that each may stand for."""
 _AXIS = re.compile(
-    r"(?i)(?<![a-z])([rt]x(?=[ _.-]?ant)|(?:user|ue|antenna|ant|rx|tx|receiver|transmitter|tone"
-    r"|subcarrier|carrier|freq|frequency|sample|snapshot|trial|packet|time|reali[sz]ation|drop)"
-    r"(?=s?(?![a-z])))(?:[ _.-]?ant(?:enna)?)?"
+    rf"(?i)(?<![a-z])([rt]x(?=[ _.-]?ant)|(?:{'|'.join(AXIS_WORDS)})(?=s?(?![a-z])))"
+    r"(?:[ _.-]?ant(?:enna)?)?"
 )
 _OTHER_KEY = re.compile(
     r"Var\d|variable|level_\d"  # what melt and stack call an axis
