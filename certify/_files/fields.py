@@ -29,10 +29,12 @@ def split(lines: list[Line], is_csv: bool) -> tuple[list[Row], str | None]:
     """The rows, and their delimiter. None stands for spaces."""
     if any(re.search(r"\d\.(?:j| +[+-])", text) for _, text in lines[:50]):
         unpadded = unpad("\n".join(text for _, text in lines)).split("\n")
-        lines = [(count, text) for (count, _), text in zip(lines, unpadded, strict=True)]
-    marked = [(count, PAIR.sub(rf"(\1{_INNER_COMMA}\2)", close_up(text))) for count, text in lines]
+        lines = [Line(line.number, text) for line, text in zip(lines, unpadded, strict=True)]
+    marked = [
+        Line(count, PAIR.sub(rf"(\1{_INNER_COMMA}\2)", close_up(text))) for count, text in lines
+    ]
     delimiter = _delimiter(marked)
-    if delimiter == ";" and len(lines) == 1 and "," in marked[0][1] and not is_csv:
+    if delimiter == ";" and len(lines) == 1 and "," in marked[0].text and not is_csv:
         raise InputError(
             "its one line may be a MATLAB matrix or have decimal commas. Put brackets around a "
             "matrix, or name the file .csv for decimal commas."
@@ -63,7 +65,7 @@ def fields_of(line: str, delimiter: str | None) -> list[str]:
 
 def _delimiter(lines: list[Line]) -> str | None:
     """Told from the last line, which is data."""
-    last = re.sub(r'"[^"]*"|^\s*\[\d+,\]', "0", lines[-1][1]).strip()
+    last = re.sub(r'"[^"]*"|^\s*\[\d+,\]', "0", lines[-1].text).strip()
     if re.fullmatch(r"[^ .;]+;", last):  # one column, closed by its delimiter
         return ";"
     for delimiter in ";\t|":
@@ -96,8 +98,14 @@ def _has_decimal_commas(lines: list[Line]) -> bool:
         and any(re.match(r"-?0,[1-9]", text) for text in data)
         and max(map(len, decimals)) > 1
     )
-    count, header = lines[start - 1][0], lines[start - 1][1].strip()
-    if start and count + 1 == lines[start][0] and "," not in header and not TITLE.fullmatch(header):
+    above, first = lines[start - 1], lines[start]
+    header = above.text.strip()
+    if (
+        start
+        and above.number + 1 == first.number
+        and "," not in header
+        and not TITLE.fullmatch(header)
+    ):
         # A title tends to have several words.
         named = re.fullmatch(r'\S+(?: [(\[].*)?|".*"', header) and "0" not in decimals
         if named and (uneven or header[0] == '"' or QUANTITY.search(header)):
@@ -111,21 +119,18 @@ def _has_decimal_commas(lines: list[Line]) -> bool:
     if not (small or all(len(digits) > 4 for digits in decimals if digits)):
         return False
     raise InputError(
-        f"line {lines[start][0]} has {data[0]!r}, which may be one number with a decimal comma or "
+        f"line {first.number} has {data[0]!r}, which may be one number with a decimal comma or "
         "two numbers. Write decimal points, or put a space after each comma."
     )
 
 
 def check_commas(rows: list[Row], delimiter: str | None) -> list[str]:
     """Refuse a comma within an entry that may mean two things, and remark on the others."""
-    entries = [(row.line, field) for row in rows for field in row.fields]
-    inner = [(line, field) for line, field in entries if "," in field]
-    pairs = [(line, field) for line, field in inner if PAIR.fullmatch(field)]
-    commas = [
-        (line, field)
-        for line, field in inner
-        if _WITH_COMMA.fullmatch(field) and not PAIR.fullmatch(field)
-    ]
+    entries = [Line(row.line, field) for row in rows for field in row.fields]
+    inner = [entry for entry in entries if "," in entry.text]
+    pairs = [entry for entry in inner if PAIR.fullmatch(entry.text)]
+    others = [entry for entry in inner if not PAIR.fullmatch(entry.text)]
+    commas = [entry for entry in others if _WITH_COMMA.fullmatch(entry.text)]
     points = any("." in field for _, field in entries)
     amount = r"[1-9]\d*,\d{3}(\.\d+)?|\d+\.\d{3},\d+" if points else r"\d+,\d+"
     for line, field in pairs if len(pairs) < len(entries) else ():
@@ -137,8 +142,8 @@ def check_commas(rows: list[Row], delimiter: str | None) -> list[str]:
     grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", field) for _, field in commas)
     if commas and (points or (grouped and delimiter != ";")):
         raise InputError(
-            f"line {commas[0][0]} has {commas[0][1][:40]!r}, whose comma may mark decimals or "
-            "thousands. Save it with decimal points and no thousands separators."
+            f"line {commas[0].number} has {commas[0].text[:40]!r}, whose comma may mark decimals "
+            "or thousands. Save it with decimal points and no thousands separators."
         )
     if (
         delimiter == ","
@@ -147,7 +152,7 @@ def check_commas(rows: list[Row], delimiter: str | None) -> list[str]:
     ):
         return [f"took {rows[0].text!r} for two numbers"]
     return [
-        f"took {found[0][1]!r} for {what}"
+        f"took {found[0].text!r} for {what}"
         for found, what in (
             (pairs, "a complex number"),
             (commas, "one number with a decimal comma"),

@@ -151,8 +151,8 @@ def _numeric(dataset: Any, reverse: bool) -> Stored | None:
 
 
 def _forward(indices: range) -> slice:
-    ends = sorted((indices[0], indices[-1])) if indices else (0, -1)
-    return slice(ends[0], ends[1] + 1, abs(indices.step))
+    low, high = sorted((indices[0], indices[-1])) if indices else (0, -1)
+    return slice(low, high + 1, abs(indices.step))
 
 
 def _sparse(shape: tuple[int, int], *datasets: Any) -> Stored:

@@ -11,7 +11,7 @@ from baselines.problems.errors import InputError
 from certify._files.fields import TITLE, Row
 from certify._files.headings import INDEX, alike, counts, is_corner, keys_among
 from certify._files.numerals import is_formula, is_label, number
-from certify._files.text import passed_over
+from certify._files.text import Line, passed_over
 
 _UNITS = {"i", "j", "I", "J"}
 _PAIRS = (["i", "j"], ["I", "Q"])  # headers, although they begin with an imaginary unit
@@ -73,10 +73,10 @@ def take_apart(rows: list[Row]) -> Parts:
     if not header and above and margin and len(above[-1].fields) == width - margin:
         header = [""] * margin + above[-1].fields
     labels = _column(body, margin - 1) if margin else []
-    titles = [(row.line, row.text) for row in above if row not in headers]
+    titles = [Line(row.line, row.text) for row in above if row not in headers]
     remarks = [
         *passed_over("line", titles),
-        *passed_over("header", [(row.line, row.text) for row in headers]),
+        *passed_over("header", [Line(row.line, row.text) for row in headers]),
         *([f"passed over the row labels, from {labels[0][:40]!r} on"] if any(labels) else []),
     ]
     body = [row._replace(fields=row.fields[margin:]) for row in body]

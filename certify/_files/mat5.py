@@ -12,7 +12,7 @@ import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -32,9 +32,28 @@ from certify._files.variables import (
     stored,
 )
 
-_MATRIX, _COMPRESSED, _TEXT, _SPARSE = 14, 15, 4, 5
+_MATRIX, _COMPRESSED = 14, 15
+_CELL, _TEXT, _SPARSE, _OPAQUE = 1, 4, 5, 17
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINERS = {1, 2, 3, 16, 17}  # cell, struct, object, function, opaque
+
+
+class _Place(NamedTuple):
+    """Where a variable lies in the file, and what its tag says."""
+
+    start: int
+    tag: bytes
+    kind: int
+    length: int
+    unpacked: int
+    """Its length once it is decompressed."""
+
+
+class _Part(NamedTuple):
+    """An element within a matrix. The first three hold its flags, its shape and its name."""
+
+    kind: int
+    data: memoryview
 
 
 def read(path: Path, stack: contextlib.ExitStack, var: str | None) -> Contents:
@@ -69,15 +88,16 @@ def _inspect(file: mmap.mmap, header: bytes, size: int, wanted: str) -> list[str
             raise InputError("it is truncated: a variable runs past the end of the file.")
         head = _element(file, tag, kind, length, 4096)
         parts = _parts(memoryview(head)[8:], order, 3)
-        name = bytes(parts[2][1]).decode("latin-1") if len(parts) == 3 else ""
-        if len(parts) == 3 and struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF == _TEXT:
+        name = bytes(parts[2].data).decode("latin-1") if len(parts) == 3 else ""
+        if len(parts) == 3 and struct.unpack_from(f"{order}I", parts[0].data)[0] & 0xFF == _TEXT:
             name = ""  # never a choice
-        places[name] = start, tag, kind, length, struct.unpack(f"{order}I", head[4:8])[0]
+        (unpacked,) = struct.unpack(f"{order}I", head[4:8])
+        places[name] = _Place(start, tag, kind, length, unpacked)
         file.seek(start + length)
 
     names = [name for name in places if name.isidentifier()]
     names = [wanted] if wanted in names else names
-    if (total := sum(places[name][4] for name in names)) > 16 * MOST_ENTRIES:
+    if (total := sum(places[name].unpacked for name in names)) > 16 * MOST_ENTRIES:
         raise InputError(f"it unpacks to {total:,} bytes, and the limit is {16 * MOST_ENTRIES:,}.")
     for name in names:
         start, tag, kind, length, unpacked = places[name]
@@ -122,8 +142,8 @@ def _element(file: mmap.mmap, tag: bytes, kind: int, length: int, most: int) -> 
     return tag + file.read(min(length, most))
 
 
-def _parts(body: memoryview, order: str, most: float = math.inf) -> list[tuple[int, memoryview]]:
-    parts: list[tuple[int, memoryview]] = []
+def _parts(body: memoryview, order: str, most: float = math.inf) -> list[_Part]:
+    parts: list[_Part] = []
     while len(body) >= 8 and len(parts) < most:
         kind, length = struct.unpack_from(f"{order}II", body)
         if kind >> 16:  # a small element, packed into its tag
@@ -132,7 +152,7 @@ def _parts(body: memoryview, order: str, most: float = math.inf) -> list[tuple[i
             data, body = body[8 : 8 + length], body[8 + length + -length % 8 :]
             if len(data) < length and most == math.inf:
                 raise InputError("it is corrupt: an element is longer than what contains it.")
-        parts.append((kind, data))
+        parts.append(_Part(kind, data))
     return parts
 
 
@@ -142,7 +162,7 @@ def _walk(body: memoryview, order: str, depth: int) -> int:
     parts = _parts(body, order)
     if not parts:
         return 0
-    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
+    flags = struct.unpack_from(f"{order}I", parts[0].data)[0]
     container, imaginary = flags & 0xFF in _CONTAINERS, bool(flags & 0x800)
     known = all(kind in _DATA_TYPES or (container and kind == _MATRIX) for kind, _ in parts)
     if not known or (
@@ -153,11 +173,13 @@ def _walk(body: memoryview, order: str, depth: int) -> int:
             "arrays so: make those full, or name another variable."
         )
     entries = (
-        1 if flags & 0xFF == 17 else math.prod(np.frombuffer(parts[1][1], f"{order}u4").tolist())
+        1
+        if flags & 0xFF == _OPAQUE
+        else math.prod(np.frombuffer(parts[1].data, f"{order}u4").tolist())
     )
     inner = [data for kind, data in parts if kind == _MATRIX]
     require_size(entries)
-    if flags & 0xFF == 1 and entries != len(inner):
+    if flags & 0xFF == _CELL and entries != len(inner):
         raise InputError("it is corrupt: a cell does not have the entries that it declares.")
     return entries + sum(_walk(data, order, depth + 1) for data in inner)
 

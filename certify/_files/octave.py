@@ -16,7 +16,7 @@ from certify._files.numerals import entry
 from certify._files.text import Line, decode
 from certify._files.variables import Contents, Node, Stored, narrowed, require_depth
 
-_KEY = re.compile(r"\s*[#%] *(\w+): *(.*?)\s*")
+_KEY = re.compile(r"\s*[#%] *(?P<name>\w+): *(?P<value>.*?)\s*")
 _ELEMENT = "<cell-element>"
 
 
@@ -39,7 +39,7 @@ class _Record:
     def shape(self) -> tuple[int, ...]:
         if "ndims" not in self.keys:
             return self.size("rows"), self.size("columns")
-        sizes = self.lines[0][1].split() if self.lines else []
+        sizes = self.lines[0].text.split() if self.lines else []
         if len(sizes) != self.size("ndims") or not all(map(str.isdigit, sizes)):
             raise self.damaged("does not state its size")
         return tuple(map(int, sizes))
@@ -72,16 +72,16 @@ def _records(text: str) -> list[_Record]:
         record, key = records[-1], _KEY.fullmatch(line)
         if unread > 0:
             unread -= len(line.encode()) + 1
-        elif key and key[1] == "name":
-            records.append(_Record(key[2]))
+        elif key and key["name"] == "name":
+            records.append(_Record(key["value"]))
         elif key:
-            record.keys[key[1]] = key[2]
-            if key[1] == "length" and "string" in record.keys.get("type", ""):
+            record.keys[key["name"]] = key["value"]
+            if key["name"] == "length" and "string" in record.keys.get("type", ""):
                 unread = record.size("length")
         elif line.strip(" \t\x1a") and not line.lstrip().startswith(("#", "%")):
-            record.lines.append((count, line))
-    if records[0].lines:
-        raise InputError(f"line {records[0].lines[0][0]} belongs to none of its Octave variables.")
+            record.lines.append(Line(count, line))
+    if strays := records[0].lines:
+        raise InputError(f"line {strays[0].number} belongs to none of its Octave variables.")
     return records[1:]
 
 
@@ -106,7 +106,8 @@ def _node(record: _Record, rest: Iterator[_Record], depth: int) -> Node:
             raise record.damaged("lacks some of its members")
         return [item for _, item in items]
     if kind == "lazy_index":
-        return next(members(1))[1]
+        _, index = next(members(1))
+        return index
     if "length" in record.keys:  # a struct, an object, or a function with what it has captured
         fields = dict(members(record.size("length")))
         return struct_array(fields) if kind == "struct" else fields if "struct" in kind else None

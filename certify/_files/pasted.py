@@ -28,7 +28,7 @@ def has_brackets(lines: list[Line]) -> bool:
 def read(lines: list[Line], comments: list[Line]) -> Contents:
     """One array. Titles may stand above it, and a name or a call such as `array(` before it."""
     start = next(k for k, (_, text) in enumerate(lines) if "[" in text or "]" in text)
-    start -= start > 0 and lines[start - 1][1].rstrip().endswith("(")
+    start -= start > 0 and lines[start - 1].text.rstrip().endswith("(")
     titles, lines = lines[:start], lines[start:]
     text = "\n".join(re.sub(r"\s[#%].*", "", text) for _, text in lines)
     first, last = text.find("["), text.rfind("]") + 1

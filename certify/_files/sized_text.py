@@ -19,7 +19,7 @@ from certify._files.variables import Contents, Stored, narrowed, require_size, s
 def read_matrix_market(path: Path, _: contextlib.ExitStack, var: str | None) -> Contents:
     """SciPy decodes it. It overlooks stray text and missing lines, so those are checked first."""
     (size, *body), comments = lines_of(path)
-    banner = comments[0][1].lower().split()
+    banner = comments[0].text.lower().split()
     if len(banner) != 5 or banner[1] != "matrix":
         raise InputError("its first line does not declare a Matrix Market matrix.")
     layout, field, symmetry = banner[2:]
@@ -36,7 +36,7 @@ def read_matrix_market(path: Path, _: contextlib.ExitStack, var: str | None) -> 
     if listed and count and (numbers[:, :2] != numbers[:, :2].round()).any():
         raise InputError("its rows and columns must be given as whole numbers.")
     field = "real" if field.endswith("integer") else field
-    text = [f"%%MatrixMarket matrix {layout} {field} {symmetry}", size[1].strip()]
+    text = [f"%%MatrixMarket matrix {layout} {field} {symmetry}", size.text.strip()]
     text += [" ".join(f"{value:.17g}" for value in row) for row in numbers]
     if not (count and rows and columns):
         return Contents(stored(np.zeros((rows, columns))), True)
@@ -52,7 +52,7 @@ def read_armadillo(path: Path, _: contextlib.ExitStack, var: str | None) -> Cont
     lines, _comments = lines_of(path)
     if len(lines) < 2:
         raise InputError("it is truncated: the line with its size is missing.")
-    shape = rows, columns, *slices = _sizes(lines[1], 2 + ("CUB" in lines[0][1]))
+    shape = rows, columns, *slices = _sizes(lines[1], 2 + ("CUB" in lines[0].text))
 
     def load() -> Array:
         numbers = _numbers(lines[2:], rows * math.prod(slices), columns)
@@ -62,9 +62,9 @@ def read_armadillo(path: Path, _: contextlib.ExitStack, var: str | None) -> Cont
 
 
 def _sizes(line: Line, count: int) -> tuple[int, ...]:
-    words = line[1].split()
+    words = line.text.split()
     if len(words) != count or not all(map(str.isdigit, words)):
-        raise InputError(f"line {line[0]} should state its size in {count} whole numbers.")
+        raise InputError(f"line {line.number} should state its size in {count} whole numbers.")
     return tuple(map(int, words))
 
 

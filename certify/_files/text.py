@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import NamedTuple
 
 from baselines.problems.errors import InputError
 from certify._files.numerals import MISSING
@@ -17,8 +18,12 @@ _PLAIN = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
 
-Line = tuple[int, str]
-"""A line's number, counting from 1, and its text."""
+
+class Line(NamedTuple):
+    """A line of a file. The first has the number 1."""
+
+    number: int
+    text: str
 
 
 def encoding_of(data: bytes) -> str | None:
@@ -53,9 +58,9 @@ def lines_of(path: Path) -> tuple[list[Line], list[Line]]:
     for count, line in enumerate(decode(path).translate(_PLAIN).splitlines(), 1):
         bare = line.lstrip()
         if bare.startswith(("#", "%", "```")) and not (MISSING.match(bare) and bare.strip("#")):
-            comments.append((count, bare))
+            comments.append(Line(count, bare))
         elif line.strip(' \t,;"'):
-            lines.append((count, line))
+            lines.append(Line(count, line))
     if not lines:
         raise InputError("it holds no numbers.")
     return lines, comments

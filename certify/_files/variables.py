@@ -61,6 +61,20 @@ class Variable(NamedTuple):
     """These three are those of the file's `Contents`."""
 
 
+class Choice(NamedTuple):
+    """An array or a cell of arrays, and the name that selects it."""
+
+    name: str
+    node: Node
+
+
+class Selection(NamedTuple):
+    """A choice, loaded."""
+
+    name: str
+    data: Array | list[Array]
+
+
 def narrowed(values: Any) -> Array:
     """Numbers from text as an array, which is real unless one of them is not."""
     array = np.array(values, complex)
@@ -90,10 +104,10 @@ def _usable(node: Node) -> bool:
     return isinstance(node, Stored)
 
 
-def choices(node: Node, name: str = "") -> Iterator[tuple[str, Node]]:
+def choices(node: Node, name: str = "") -> Iterator[Choice]:
     """Every array, and every cell of arrays, by the name that selects it."""
     if _usable(node):
-        yield name, node
+        yield Choice(name, node)
     elif isinstance(node, dict):
         for key, item in node.items():
             yield from choices(item, f"{name}.{key}" if name else key)
@@ -103,15 +117,15 @@ def choices(node: Node, name: str = "") -> Iterator[tuple[str, Node]]:
             yield from choices(item, f"{name}[{index}]")
 
 
-def _shared_fields(structs: list[Node], name: str) -> Iterator[tuple[str, Node]]:
+def _shared_fields(structs: list[Node], name: str) -> Iterator[Choice]:
     """A field that is an array in each of several structs is a cell, such as `trace.csi`."""
     if len(structs) > 1 and all(isinstance(item, dict) for item in structs):
         for key in structs[0]:
             cell, path = [item.get(key) for item in structs], f"{name}.{key}" if name else key
-            yield from [(path, cell)] if _usable(cell) else _shared_fields(cell, path)
+            yield from [Choice(path, cell)] if _usable(cell) else _shared_fields(cell, path)
 
 
-def _listing(found: list[tuple[str, Node]]) -> str:
+def _listing(found: list[Choice]) -> str:
     def describe(name: str, node: Node) -> str:
         return (
             f"{name} {node.shape}"
@@ -122,15 +136,15 @@ def _listing(found: list[tuple[str, Node]]) -> str:
     def is_scalar(node: Node) -> bool:
         return math.prod((node[0] if isinstance(node, list) else node).shape) <= 1
 
-    found = sorted(found, key=lambda choice: (is_scalar(choice[1]), "[" in choice[0]))
+    found = sorted(found, key=lambda choice: (is_scalar(choice.node), "[" in choice.name))
     more = f", and {len(found) - 12} more" if len(found) > 12 else ""
     return ", ".join(describe(*choice) for choice in found[:12]) + more if found else "none"
 
 
-def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
+def select(root: Node, var: str | None) -> Selection:
     """The name and the data of the chosen variable, or of the only one."""
     found = list(choices(root))
-    only = found[0][1] if len({id(node) for _, node in found}) == 1 else None
+    only = found[0].node if len({id(node) for _, node in found}) == 1 else None
     if var is not None:
         whole = only if isinstance(only, Stored) and isinstance(root, dict) else root
         node = dict(found).get(var) or _sliced(whole if var[:1] == "[" else root, var)
@@ -150,7 +164,7 @@ def select(root: Node, var: str | None) -> tuple[str, Array | list[Array]]:
     require_size(sum(math.prod(part.shape) for part in parts))
     arrays = [np.asarray(part.load()) for part in parts]
     arrays = [array.astype(float) if array.dtype.kind in "iu" else array for array in arrays]
-    return var, arrays if isinstance(node, list) else arrays[0]
+    return Selection(var, arrays if isinstance(node, list) else arrays[0])
 
 
 def _advice_on_parts(names: list[str]) -> str:
@@ -165,7 +179,7 @@ def _joined(root: Node, path: str) -> Node:
     """`complex(a,b)`: real and imaginary parts from two variables."""
     if not (match := re.fullmatch(r"complex\( *([^,]+?) *, *([^,]+?) *\)", path)):
         return None
-    real, imaginary = (select(root, name)[1] for name in match.groups())
+    real, imaginary = (select(root, name).data for name in match.groups())
     if isinstance(real, list) or isinstance(imaginary, list):
         raise InputError(f"{path} joins two arrays, and no cells.")
     if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):

@@ -44,7 +44,7 @@ def read_cases(file: Path, family: str) -> list[Case]:
             name, _, field = path.partition(".")
             if not field or name.removesuffix(PLAIN) not in known:
                 raise InputError(f"{name} is not an exported case of {family}.")
-            content.setdefault(name, {})[field] = select(root, path)[1]
+            content.setdefault(name, {})[field] = select(root, path).data
         if not content:
             raise InputError("it holds no cases.")
         return [_rebuild(name, content[name], known[name.removesuffix(PLAIN)]) for name in content]
@@ -88,7 +88,7 @@ class Answers:
                     f"{suite[0].name}."
                 )
             wanted = {case.name + suffix for case in suite for suffix in ("", "_order")}
-            self.arrays = {name: select(root, name)[1] for name in present & wanted}
+            self.arrays = {name: select(root, name).data for name in present & wanted}
 
     def to(self, case: Case, axes: str | None) -> dict[str, Any]:
         """`x` and the options of `check`, if the answers were saved with these axes."""
