@@ -81,14 +81,16 @@ class Checkpoint:
 
     def saved(self, shape: Key, chunk: int) -> Iterator[tuple[Key, Arrays]]:
         """All that is finished. A damaged file is left out, and so is computed again."""
+        points, methods, samples = shape
         for path in sorted(self.folder.glob("*.npz")):
             if not (name := _NAME.fullmatch(path.name)) or not (figures := _load(path)):
                 continue
-            key = p, m, first = int(name[2]), int(name[3]), int(name[4])
-            count, room = len(figures["value"]), min(chunk - first % chunk, shape[2] - first)
-            fits = count == room if name[1] == "chunk" else count <= room
-            if fits and p < shape[0] and m < shape[1]:
-                yield key, figures
+            kind, *numbers = name.groups()
+            p, m, first = map(int, numbers)
+            count, room = len(figures["value"]), min(chunk - first % chunk, samples - first)
+            fits = count == room if kind == "chunk" else count <= room
+            if fits and p < points and m < methods:
+                yield (p, m, first), figures
 
 
 def _load(path: Path) -> Arrays | None:

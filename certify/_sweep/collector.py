@@ -46,12 +46,13 @@ class Collector:
 
     def add(self, key: Key, figures: Arrays) -> None:
         """Save and take in what a task has finished."""
+        p, m, start = key
         count, samples = len(figures["value"]), self.codes.shape[2]
-        whole = key[2] % self._chunk == 0 and count == min(self._chunk, samples - key[2])
+        whole = start % self._chunk == 0 and count == min(self._chunk, samples - start)
         if self._store is not None:
             self._store.store(key, figures, whole)
         if not whole:
-            self._pace[key[:2]] = count
+            self._pace[p, m] = count
         self._place(key, figures)
 
     def _place(self, key: Key, figures: Arrays) -> None:

@@ -13,9 +13,10 @@ from typing import Any
 from baselines.problems.base import Arrays
 from baselines.problems.errors import InputError
 from certify._operations.processes import DIED, WorkersFailedError, first_cause, in_processes
+from certify._sweep.checkpoint import Key
 from certify._sweep.tasks import Task, run
 
-Finished = Generator[tuple[tuple[int, int, int], Arrays], None, None]
+Finished = Generator[tuple[Key, Arrays], None, None]
 PATIENCE = 60.0
 """The seconds that a sweep waits for new workers, once its tasks have killed all the others."""
 

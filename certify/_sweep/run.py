@@ -9,6 +9,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,61 @@ from certify._sweep.tasks import Recipe, Samples, Task
 
 # The largest power that a problem takes, over the least noise.
 _MOST_SNR_DB = 1200
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The work of a sweep: every runner on every sample, at every point of the grid."""
+
+    recipe: Recipe
+    source: Model | Array
+    samples: int
+    seed: int
+    chunk: int
+    grid: dict[str, list[Any]]
+    runners: dict[str, str | Solver]
+    """The name of one of our methods, or a user's function, by its label."""
+    request: Request
+
+    @functools.cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """Every combination of the grid's values."""
+        combinations = itertools.product(*self.grid.values())
+        return [dict(zip(self.grid, point, strict=True)) for point in combinations]
+
+    def require_solvable(self) -> None:
+        """Whatever is wrong with the request shows now, not as a thousand failures."""
+        for point in self.points:
+            first = _instance(self.recipe, self.source, self.seed, point, 0)
+            for name in (runner for runner in self.runners.values() if isinstance(runner, str)):
+                registry.find(first, name).require(flatten(first), {})
+
+    def settings(self) -> dict[str, Any]:
+        """What a checkpoint must have been made with, for this plan to resume from it."""
+        source = self.source
+        stopping = ("rtol", "atol", "max_iter", "time_limit", "memory_limit")
+        return {
+            "problem": self.recipe.cls.__name__,
+            "channels": repr(source) if isinstance(source, Model) else fingerprint(source),
+            "grid": list(self.grid.items()),
+            "arguments": jsonable(self.recipe.arguments),
+            "budget": self.recipe.budget,
+            "methods": [
+                [name, runner if isinstance(runner, str) else fingerprint(runner)]
+                for name, runner in self.runners.items()
+            ],
+            "samples": self.samples,
+            "seed": self.seed,
+            "chunk": self.chunk,
+            **{name: jsonable(getattr(self.request, name)) for name in stopping},
+        }
+
+    def task(self, key: Key, count: int) -> Task:
+        """The work on `count` samples, from the one that the key names."""
+        p, m, start = key
+        source, runner = self.source, list(self.runners.values())[m]
+        part = source if isinstance(source, Model) else source[start : start + count]
+        return Task(key, self.recipe, self.points[p], part, self.seed, count, runner, self.request)
 
 
 def sweep(
@@ -108,10 +164,8 @@ def sweep(
         cls, dict(arguments or {}), (budget or family_of(cls).sweeping.budget).replace("-", "_")
     )
     source, samples = _source(recipe, channels, samples)
-    seed, chunk = (
-        validation.whole_number("seed", seed, least=0),
-        validation.whole_number("chunk", chunk),
-    )
+    seed = validation.whole_number("seed", seed, least=0)
+    chunk = validation.whole_number("chunk", chunk)
     if scheduler is not None and jobs != 1:
         raise InputError("Give jobs or scheduler, not both.")
     jobs = job_count(jobs)
@@ -128,55 +182,19 @@ def sweep(
     values = _grid(recipe, source, grid or {})
     runners = _runners(methods, functions)
     _require_size(math.prod(map(len, values.values())), len(runners), samples, chunk)
-    points = [
-        dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())
-    ]
-    instance = functools.partial(_instance, recipe, source, seed)
-    for point in points:  # whatever is wrong with the request shows now, not as a thousand failures
-        first = instance(point, 0)
-        for name in (runner for runner in runners.values() if isinstance(runner, str)):
-            registry.find(first, name).require(flatten(first), {})
+    plan = _Plan(recipe, source, samples, seed, chunk, values, runners, request)
+    plan.require_solvable()
 
-    store = None
-    if checkpoint is not None:
-        settings = {
-            "problem": cls.__name__,
-            "channels": repr(source) if isinstance(source, Model) else fingerprint(source),
-            "grid": list(values.items()),
-            "arguments": jsonable(recipe.arguments),
-            "budget": recipe.budget,
-            "methods": [
-                [name, r if isinstance(r, str) else fingerprint(r)] for name, r in runners.items()
-            ],
-        }
-        settings |= {"samples": samples, "seed": seed, "chunk": chunk}
-        settings |= jsonable({"rtol": rtol, "atol": atol, "max_iter": max_iter})
-        settings |= jsonable({"time_limit": time_limit, "memory_limit": memory_limit})
-        store = Checkpoint(checkpoint, settings)
-
-    def task(key: Key, count: int) -> Task:
-        p, m, start = key
-        part = source if isinstance(source, Model) else source[start : start + count]
-        return Task(key, recipe, points[p], part, seed, count, list(runners.values())[m], request)
-
-    collector = Collector((len(points), len(runners), samples), chunk, store, progress)
-    while missing := collector.missing():
-        tasks = itertools.starmap(task, missing)
-        finished = (
-            executors.locally(tasks, jobs)
-            if scheduler is None
-            else executors.on_cluster(tasks, scheduler)
-        )
-        with contextlib.closing(finished):
-            for key, figures in finished:
-                collector.add(key, figures)
+    store = None if checkpoint is None else Checkpoint(checkpoint, plan.settings())
+    collector = Collector((len(plan.points), len(runners), samples), chunk, store, progress)
+    _run_missing(plan, collector, jobs, scheduler)
 
     origin = (
         f"{source!r}, seed {seed}" if isinstance(source, Model) else f"{samples:,} given channels"
     )
     result = Sweep(
         values,
-        points,
+        plan.points,
         list(runners),
         (bits and cls._in_bits()) or cls._unit,
         collector.values / unit,
@@ -187,7 +205,7 @@ def sweep(
         confidence,
         outage,
         f"{cls.__name__} over {origin}",
-        instance,
+        functools.partial(_instance, recipe, source, seed),
     )
     if not result.ok:
         failure = result.failures[0]
@@ -197,6 +215,20 @@ def sweep(
         )
         warnings.warn(message, NotCertifiedWarning, stacklevel=2)
     return result
+
+
+def _run_missing(plan: _Plan, collector: Collector, jobs: int, scheduler: Any) -> None:
+    """A task may come back with only its first samples, so this goes on until none is left."""
+    while missing := collector.missing():
+        tasks = itertools.starmap(plan.task, missing)
+        finished = (
+            executors.locally(tasks, jobs)
+            if scheduler is None
+            else executors.on_cluster(tasks, scheduler)
+        )
+        with contextlib.closing(finished):
+            for key, figures in finished:
+                collector.add(key, figures)
 
 
 def _require_size(points: int, methods: int, samples: int, chunk: int) -> None:

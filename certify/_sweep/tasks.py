@@ -22,6 +22,7 @@ from certify._operations.solve import Request, solve_quietly
 from certify._operations.user_solvers import Solver, attempt
 from certify._results.certificate import Certificate
 from certify._results.display import tally
+from certify._sweep.checkpoint import Key
 
 VERDICTS = ("optimal", "suboptimal", "inconclusive", "infeasible", "error", "unattainable")
 """Checkpoints store their positions."""
@@ -118,7 +119,7 @@ class Recipe:
 class Task:
     """Everything that a worker needs."""
 
-    key: tuple[int, int, int]
+    key: Key
     """The numbers of the grid point, the method and the first sample."""
     recipe: Recipe
     point: dict[str, Any]
@@ -140,13 +141,14 @@ class Task:
         return replace(self, request=replace(self.request, time_limit=limit))
 
 
-def run(task: Task) -> tuple[tuple[int, int, int], Arrays]:
+def run(task: Task) -> tuple[Key, Arrays]:
     """The task's key, and the `value`, `gap`, `verdict` and `note` of its first samples.
 
     It comes back after `SHIFT` seconds with what it has finished, so that this can be saved.
     """
     if isinstance(task.source, Model):
-        samples = task.recipe.draw(task.source, task.point, task.seed, task.key[2], task.count)
+        _, _, first = task.key
+        samples = task.recipe.draw(task.source, task.point, task.seed, first, task.count)
     else:
         samples = Samples(task.source)
     start, parts = time.perf_counter(), list[Arrays]()
