@@ -82,7 +82,7 @@ class ProblemOptions:
             raise InputError(f"Say which problem this is, with --problem: {PROBLEMS}.")
         return registry.class_named(self.problem)
 
-    def arguments(self, said: list[str] | None = None) -> dict[str, Any]:
+    def arguments(self, said: list[str]) -> dict[str, Any]:
         """The keyword arguments that were given. `said` gets what their files had besides."""
         for name, option in _AXES_OPTIONS.items():
             if getattr(self, option) is not None and name not in self.given:
@@ -96,7 +96,7 @@ class ProblemOptions:
             self._require_argument(name)
         return arguments
 
-    def _argument(self, name: str, said: list[str] | None) -> Any:
+    def _argument(self, name: str, said: list[str]) -> Any:
         def arrange(variable: Variable) -> Arranged | None:
             axes = getattr(self, _AXES_OPTIONS[name])
             if axes is None and not any(variable.labels.names):

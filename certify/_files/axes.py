@@ -40,9 +40,7 @@ class Arranged:
     """How the saved axes were read."""
 
 
-def arrange_labelled(
-    variable: Variable, axes: str | None, roles: Roles, option: str = "--axes"
-) -> Arranged:
+def arrange_labelled(variable: Variable, axes: str | None, roles: Roles, option: str) -> Arranged:
     """`arrange_roles` for a variable of a file. The description ends in all remarks on it.
 
     Without `axes`, the keys of a long table name them. A header only earns a remark.

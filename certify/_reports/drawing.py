@@ -2,29 +2,20 @@
 
 import io
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from certify._files.reading import PathLike
 from certify._files.writing import atomically, require_writable
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 IMAGE_FORMATS = (".png", ".svg", ".pdf")
 
 
-def figure(panels: int = 1, height: float = 4.0) -> tuple["Figure", Any]:
-    """A figure and its axes, side by side if there are several."""
+def render(draw: Callable[[Any], object], kind: str = "png", panels: int = 1) -> bytes:
+    """The image that `draw` makes on fresh axes, side by side if there are several panels."""
     from matplotlib.figure import Figure
 
-    page = Figure(figsize=(7.2 if panels == 1 else 5.0 * panels, height), layout="constrained")
-    return page, page.subplots(1, panels)
-
-
-def render(draw: Callable[[Any], object], kind: str = "png", panels: int = 1) -> bytes:
-    """The image that `draw` makes on fresh axes."""
-    page, axes = figure(panels)
-    draw(axes)
+    page = Figure(figsize=(7.2 if panels == 1 else 5.0 * panels, 4.0), layout="constrained")
+    draw(page.subplots(1, panels))
     image = io.BytesIO()
     page.savefig(image, format=kind, dpi=110)
     return image.getvalue()
