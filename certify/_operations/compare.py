@@ -17,7 +17,7 @@ from baselines.solving.stopping import Stop
 from certify._operations import programs
 from certify._operations.check import judge
 from certify._operations.parallel import Progress
-from certify._operations.solve import Request, solve_quietly
+from certify._operations.solve import Request, reference_of, solve_quietly
 from certify._operations.user_solvers import Solver, attempt, named
 from certify._results.comparison_table import Comparison, Row
 from certify._results.solution import Solution
@@ -151,7 +151,7 @@ def run_method(
     hint = None if reference is None else (reference._evidence.best, reference._evidence.dual)
     if len(instances) < count(problem):
         problem = flatten(problem)[instances]
-        hint = hint and (take(hint[0], instances), take(hint[1], instances))
+        hint = reference_of(hint, instances)
     try:
         registry.find(problem, name).require(flatten(problem), options)  # this loads its libraries
         with threadpool_limits(1):

@@ -1,5 +1,7 @@
 """The rate region of two interfering links. It is not convex, so staircases enclose it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.problems.base import Array, flatten
@@ -12,10 +14,19 @@ from certify.bounds.rounding import EPS
 _AXIS = 640.0
 
 
+class Staircases(NamedTuple):
+    """Two polygons of rate pairs, between which the region's boundary lies."""
+
+    inner: Array
+    outer: Array
+    gap: float
+    """The share by which the inner one must grow to hold the outer."""
+
+
 def staircases(
     problem: Interference, pair: tuple[int, int], rtol: float, most_rays: int
-) -> tuple[Array, Array, float]:
-    """The inner polygon, the outer one, and the share by which the inner must grow to hold it.
+) -> Staircases:
+    """Enclose the region to within `rtol`, or as closely as `most_rays` allow.
 
     Each step that is too coarse gets a ray through its middle, the coarsest first.
     """
@@ -32,7 +43,7 @@ def staircases(
         coarse = np.flatnonzero((gaps > rtol) & ~np.isin(middles, rays))
         chosen = coarse[np.argsort(-gaps[coarse])][: most_rays - len(rays)]
         if not chosen.size:
-            return _polygon(inner), _polygon(outer), float(gaps.max())
+            return Staircases(_polygon(inner), _polygon(outer), float(gaps.max()))
         rays = np.sort(np.append(rays, middles[chosen]))
 
 

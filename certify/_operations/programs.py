@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,16 @@ def _conic(name: str) -> Any:
     return importlib.import_module(f"baselines.programs.conic.{name}")
 
 
+class _Answer(NamedTuple):
+    """An answer to a model from outside, in the terms of its cone program."""
+
+    x: Array
+    mismatch: Array | None
+    """For each variable, the share of its value that `x` cannot hold."""
+    claims_none: bool
+    """Whether it says that no point is feasible."""
+
+
 class _Judge:
     """One model, its bracket, and the verdicts on answers to it."""
 
@@ -75,8 +85,9 @@ class _Judge:
             rough = np.ones(len(x)) if search.last is None else np.nan_to_num(search.last.x, nan=1)
             checks.confirm(self.translation, rough, self.search.units.columns, feasible=False)
 
-    def verdict(self, x: Array, mismatch: Array | None, claims_none: bool = False) -> Certificate:
-        """On a point from outside, or with `claims_none`, on the claim that none is feasible."""
+    def verdict(self, answer: _Answer) -> Certificate:
+        """On a point from outside, or on the claim that none is feasible."""
+        x, mismatch, claims_none = answer
         if np.isfinite(x).all():
             _conic("cross_check").confirm(
                 self.translation, x, self.search.units.columns, feasible=False
@@ -131,7 +142,7 @@ class _Judge:
         proposal = _conic("as_written").solve(self.translation, rules, **options)
         seconds = time.perf_counter() - start
         x, mismatch = proposal.point["x"][0], proposal.point["mismatch"][0]
-        certificate = self.verdict(x, mismatch, "infeasible" in proposal.claimed_status[0])
+        certificate = self.verdict(_Answer(x, mismatch, "infeasible" in proposal.claimed_status[0]))
         proposal.notes["dual_source"] = np.array(["auto"])
         return _FAMILY.solution("cvxpy", proposal, certificate, seconds)
 
@@ -182,25 +193,25 @@ def check(
 ) -> Certificate:
     """Judge the values in `x`, and for the other variables, those that they hold."""
     judge = _Judge(model, rules, options, _READING)
-    point = _read(judge, x, "infeasible" in (model.status or ""))
+    answer = _read(judge, model, x)
     if hint is not None:
         choice("hint", hint, METHODS[:1])
         judge.close(10)
     if dual is not None:
         judge.search.evidence.offer_dual(_FAMILY.read_dual(judge.program, dual))
-    return judge.verdict(*point)
+    return judge.verdict(answer)
 
 
-def _read(judge: _Judge, x: Any, said_infeasible: bool) -> tuple[Array, Array | None, bool]:
-    """The arguments of `_Judge.verdict`."""
+def _read(judge: _Judge, model: Any, x: Any) -> _Answer:
+    """The values in `x`, and for the other variables, those that the model holds."""
     if isinstance(x, Solution):
         raise InputError("x must be a dict of values; got a Solution. Pass its .x instead.")
     values = _conic("values").gather(judge.translation, x)
     missing = [
         v.name for v, value in zip(judge.program.variables, values, strict=True) if value is None
     ]
-    if len(missing) == len(values) and said_infeasible:
-        return np.nan * judge.program.c, None, True
+    if len(missing) == len(values) and "infeasible" in (model.status or ""):
+        return _Answer(np.nan * judge.program.c, None, claims_none=True)
     if missing:
         raise InputError(
             f"The variable {missing[0]} has no value. Solve the model first, or pass the values "
@@ -208,7 +219,7 @@ def _read(judge: _Judge, x: Any, said_infeasible: bool) -> tuple[Array, Array | 
         )
     with np.errstate(all="ignore"):
         point, mismatch = _conic("values").as_point(judge.translation, values)
-    return point, mismatch, False
+    return _Answer(point, mismatch, claims_none=False)
 
 
 def compare(
@@ -229,10 +240,8 @@ def compare(
             [methods] if isinstance(methods, str) else METHODS if methods is None else methods
         )
     ]
-    judge, one = (
-        _Judge(model, replace(rules(), max_iter=None), options, _READING + _SOLVING),
-        np.zeros(1, int),
-    )
+    judge = _Judge(model, replace(rules(), max_iter=None), options, _READING + _SOLVING)
+    one = np.zeros(1, int)
     judge.close(10)
     rows = []
 
@@ -257,13 +266,13 @@ def compare(
         row, start = Row(name, None, "solved", one), time.perf_counter()
         try:
             with _conic("values").borrowed(model):
-                answer = function(model)
+                values = function(model)
                 row = replace(row, seconds=time.perf_counter() - start)
-                point = _read(judge, answer, "infeasible" in (model.status or ""))
+                answer = _read(judge, model, values)
         except Exception as error:
             rows.append(
                 replace(row, status="failed", note=f"it raised: {type(error).__name__}: {error}")
             )
         else:
-            rows.append(replace(row, certificate=judge.verdict(*point)))
+            rows.append(replace(row, certificate=judge.verdict(answer)))
     return Comparison(judge.program, rows, unsuited, one)

@@ -148,8 +148,10 @@ def region(
     stop_rules(rtol, 0)
     max_points = whole_number("max_points", max_points, least=4)
     if isinstance(problem, Interference):
-        polygons = staircases(problem, pair, rtol, 100 * max_points)
-        result = Region(problem, pair, *polygons, rtol, np.empty((0, 2)), np.empty(0), None)
+        inner, outer, distance = staircases(problem, pair, rtol, 100 * max_points)
+        result = Region(
+            problem, pair, inner, outer, distance, rtol, np.empty((0, 2)), np.empty(0), None
+        )
         return _warned(result, len(result.inner) // 2)
     request = Request(rtol=max(min(rtol / 100, 1e-6), 1e-12))
     trace = _Trace(problem, pair, request)

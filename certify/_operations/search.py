@@ -34,7 +34,8 @@ def verdict_of(rules: StopRules) -> Question:
 
 
 def _undecided(rtol: float, atol: float, evidence: Evidence) -> Array:
-    return np.where(evidence.decide(rtol, atol)[0] == Verdict.INCONCLUSIVE, 0, np.inf)
+    verdicts, _ = evidence.decide(rtol, atol)
+    return np.where(verdicts == Verdict.INCONCLUSIVE, 0, np.inf)
 
 
 def search(

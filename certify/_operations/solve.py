@@ -29,6 +29,9 @@ _CHUNK = 2**15
 # A search that has run out of time gets this many seconds more to try its points' own duals.
 _OVERTIME = 0.2
 
+Reference = tuple[Arrays, Arrays]
+"""A point and a dual, against which a method without a bound is measured."""
+
 
 class NotCertifiedWarning(UserWarning):
     """An answer could not be certified optimal. Its lower and upper bounds still hold.
@@ -167,7 +170,7 @@ def solve_quietly(
     name: str,
     request: Request,
     options: dict[str, Any],
-    reference: tuple[Arrays, Arrays] | None = None,
+    reference: Reference | None = None,
 ) -> Solution:
     """`solve`, for callers that report the verdict themselves.
 
@@ -195,7 +198,7 @@ def solve_quietly(
             method,
             own_request,
             _options_of(options, hand),
-            reference and (take(reference[0], hand), take(reference[1], hand)),
+            reference_of(reference, hand),
         )
         for hand in hands
     ]
@@ -204,6 +207,14 @@ def solve_quietly(
     evidence = joined(flat, hands, [part.certificate._evidence for part in parts])
     certificate = family.certificate(problem, family, evidence, rules.rtol, rules.atol)
     return family.solution(name, proposal, certificate, max(part.seconds for part in parts))
+
+
+def reference_of(reference: Reference | None, instances: Array) -> Reference | None:
+    """The reference for some of the instances."""
+    if reference is None:
+        return None
+    point, dual = reference
+    return take(point, instances), take(dual, instances)
 
 
 def _options_of(options: dict[str, Any], instances: Any) -> dict[str, Any]:
@@ -217,7 +228,7 @@ def _run(
     method: Method,
     request: Request,
     options: dict[str, Any],
-    reference: tuple[Arrays, Arrays] | None,
+    reference: Reference | None,
     rules: StopRules,
     progress: Progress | None,
 ) -> Solution:
@@ -246,9 +257,10 @@ def _run(
         return replace(request, max_iter=None, history=False).rules()
 
     if method.borrows_bound and reference is not None:
-        if reference[0]:
-            evidence.offer_point(reference[0])
-            evidence.offer_dual(reference[1])
+        point, dual = reference
+        if point:
+            evidence.offer_point(point)
+            evidence.offer_dual(dual)
     elif method.borrows_bound:
         consult(registry.find(problem, "auto"), evidence, everyone, afresh(), None)
     patience = _OVERTIME if method.searches and out_of_time.any() else np.inf

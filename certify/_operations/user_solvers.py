@@ -62,7 +62,10 @@ def attempt(problem: Problem, solver: Solver) -> Attempt:
             parts.append((np.array([number]), read_answer(instance, answer)))
         except Exception as error:
             errors[number] = f"{type(error).__name__}: {error}"
-    template = parts[0][1] if parts else family.read(flat[0], np.zeros(family.x_shape(flat[0])), {})
+    if parts:
+        _, template = parts[0]
+    else:
+        template = family.read(flat[0], np.zeros(family.x_shape(flat[0])), {})
     missing = {
         n: np.full(a.shape, np.nan) if a.dtype.kind in "fc" else a for n, a in template.items()
     }

@@ -76,7 +76,8 @@ class SinrCertificate(RatesCertificate):
         )
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [row for row in super()._rows() if row[0] != "rates" or self.problem._unit == "nats"]
+        is_rate = self.problem._unit == "nats"
+        rows = [(name, text) for name, text in super()._rows() if name != "rates" or is_rate]
         if not self.problem.batch_shape and len(self.sinr) <= 12 and np.isfinite(self.sinr).all():
             linear, logs = (
                 ", ".join(f"{s:.4g}" for s in own) for own in (self.sinr, decibels(self.sinr))

@@ -147,7 +147,7 @@ def assert_near_optimal(
     evidence = certificate._evidence
     failed, infeasible = ~claim.holds(evidence), ~evidence.shown_feasible(rtol)
     if failed.any():
-        worst = int(np.argmin(np.where(failed, claim.reached(evidence)[1], np.inf)))
+        worst = int(np.argmin(np.where(failed, claim.reached(evidence).most, np.inf)))
         reason = claim.shortfall(evidence, worst)
         if infeasible.any():
             worst, reason = _least_feasible(certificate, infeasible)

@@ -1,6 +1,7 @@
 """Whether an answer reaches a share of the optimum, as one asks of a heuristic."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,15 @@ from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._families import any_family_of
 from certify.bounds.evidence import Evidence
+
+
+class Reached(NamedTuple):
+    """Between which shares of the optimum each answer lies."""
+
+    least: Array
+    """The share that is proved."""
+    most: Array
+    """The share of the best point known."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +42,13 @@ class Share:
         got, ideal = self._terms(evidence, evidence.upper)
         return evidence.shown_feasible(self.rtol) & (got >= self.share * ideal)
 
-    def reached(self, evidence: Evidence) -> tuple[Array, Array]:
-        """The share that is proved, and the share of the best point known."""
+    def reached(self, evidence: Evidence) -> Reached:
+        """What the evidence shows about each answer's share."""
         with np.errstate(all="ignore"):
             least, most = (
                 np.divide(*self._terms(evidence, end)) for end in (evidence.upper, evidence.lower)
             )
-        return least, most
+        return Reached(least, most)
 
     def shortfall(self, evidence: Evidence, i: int) -> str:
         """Why the claim is not proved for a feasible instance."""
@@ -48,7 +58,7 @@ class Share:
         return f"it is shown to reach only {least:.6g} of the optimum"
 
     def __call__(self, evidence: Evidence) -> Array:
-        most = self.reached(evidence)[1]
+        most = self.reached(evidence).most
         settled = self.holds(evidence) | ~evidence.shown_feasible(self.rtol) | (most < self.share)
         with np.errstate(all="ignore"):  # how far the bound may lie beyond the best point
             room = most / self.share - 1 if evidence.problem._maximise else 1 - self.share / most

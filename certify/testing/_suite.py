@@ -166,7 +166,8 @@ def run_cases(
         verdict, reason = certificate.verdict.value, certificate.reason
         if claim is not None and not certificate.ok and evidence.shown_feasible(rtol)[0]:
             if claim.holds(evidence)[0]:
-                reason = f"it is shown to reach {claim.reached(evidence)[0][0]:.6g} of the optimum"
+                (least,) = claim.reached(evidence).least
+                reason = f"it is shown to reach {least:.6g} of the optimum"
                 return Outcome(case, verdict, reason, certificate, reaches_share=True)
             reason = claim.shortfall(evidence, 0)
         reason = "; likely mistake: ".join([reason, *diagnose(certificate, 0)])
