@@ -46,23 +46,7 @@ def water(solution: Solution, ax: Axes | None = None) -> Axes:
         >>> ax = certify.plots.water(certify.solve(certify.ParallelChannels([1, 0.25], power=5)))
         >>> ax.figure.savefig("water.svg")
     """
-    require("solution", solution, Solution)
-    if solution.problem.batch_shape:
-        raise InputError("A water plot shows one instance, not a batch. Solve problem[i] for it.")
-    if (
-        isinstance(solution.problem, SingleUser)
-        and solution.iterations == 0
-        and "waterfilling" in methods(solution.problem)
-    ):
-        form = whole_form(flatten(solution.problem))  # the same water stands on the eigenmodes
-        gains = np.linalg.svd(form.channel, compute_uv=False).ravel() ** 2
-        solution = solve(
-            ParallelChannels(np.where(gains > 1e-60, gains, 0), power=form.budgets.total[0])
-        )
-    if not isinstance(solution, WaterSolution):
-        raise InputError("A water plot needs a water-filling problem, or SingleUser's closed form.")
-    if np.isnan(solution._evidence.point["powers"]).any():
-        raise InputError(f"There is no water to draw: {solution.certificate.reason}.")
+    solution = _one_with_water(solution)
     floors, levels, ceilings, widths = solution._cross_section()
     surface = np.minimum(levels, ceilings)
     shown = np.isfinite(floors) & np.isfinite(surface)
@@ -106,6 +90,28 @@ def water(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom, top)
     legend_above(ax, 4)
     return ax
+
+
+def _one_with_water(solution: Solution) -> WaterSolution:
+    """The solution itself, or for a closed form, that of water-filling over its eigenmodes."""
+    require("solution", solution, Solution)
+    if solution.problem.batch_shape:
+        raise InputError("A water plot shows one instance, not a batch. Solve problem[i] for it.")
+    if (
+        isinstance(solution.problem, SingleUser)
+        and solution.iterations == 0
+        and "waterfilling" in methods(solution.problem)
+    ):
+        form = whole_form(flatten(solution.problem))
+        gains = np.linalg.svd(form.channel, compute_uv=False).ravel() ** 2
+        solution = solve(
+            ParallelChannels(np.where(gains > 1e-60, gains, 0), power=form.budgets.total[0])
+        )
+    if not isinstance(solution, WaterSolution):
+        raise InputError("A water plot needs a water-filling problem, or SingleUser's closed form.")
+    if np.isnan(solution._evidence.point["powers"]).any():
+        raise InputError(f"There is no water to draw: {solution.certificate.reason}.")
+    return solution
 
 
 def _one_with_sinrs(result: Solution | Certificate) -> SinrCertificate:

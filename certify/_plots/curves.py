@@ -120,7 +120,7 @@ def sweep(
         ax.set_yscale("log")
     if x == "targets" and min(result.grid[x]) > 0:
         ax.set_xscale("log")
-    handles = ax.get_legend_handles_labels()[0]
+    handles, _ = ax.get_legend_handles_labels()
     if result._has_targets:
         beside = ax.twinx()
         beside.set(ylabel="fraction of samples that are unattainable", ylim=(-0.02, 1.02))

@@ -37,7 +37,7 @@ def labelled(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
+        _, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
