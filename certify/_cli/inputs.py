@@ -9,13 +9,13 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import typer
 
 from baselines import registry
-from baselines.problems.base import Problem
+from baselines.problems.base import Array, Problem
 from baselines.problems.errors import InputError
 from certify._families import FAMILIES, family_of, option_names
 from certify._families.base import Option
@@ -59,6 +59,16 @@ def _takers(name: str) -> str:
     if len(others) >= len(takers):
         return f"For {', '.join(takers)}."
     return f"For all but {', '.join(others)}." if others else "For all problems."
+
+
+class Channels(NamedTuple):
+    """The channel or the gains from a file, in the problem's order."""
+
+    data: Array | list[Array]
+    tones: dict[str, int]
+    """The argument `tone_axis`, if one goes with them."""
+    line: str
+    """How they were read."""
 
 
 @dataclass(frozen=True)
@@ -120,36 +130,31 @@ class ProblemOptions:
                 f"{self.problem} takes no {_flag(name)}; it takes {', '.join(map(_flag, known))}."
             )
 
-    def channels(self, file: Path) -> tuple[Any, dict[str, Any], str]:
-        """The channel in the problem's order, any `tone_axis` that goes with it, and how it was
-        read."""
+    def channels(self, file: Path) -> Channels:
+        """The file's channels, read as the options say."""
         arranged, line = read_arranged(file, self.var, self.axes, self.cls)
+        data = arranged.data
         if self.conjugate:
-            data = arranged.data
             data = [part.conj() for part in data] if isinstance(data, list) else data.conj()
-            arranged, line = dataclasses.replace(arranged, data=data), f"{line} Took its conjugate."
-        names, wanted = (
-            arranged.leading,
-            self.tone_axis or ("tone" if "tone" in arranged.leading else None),
-        )
+            line += " Took its conjugate."
+        wanted = self.tone_axis or ("tone" if "tone" in arranged.leading else None)
         if wanted is None:
-            return arranged.data, {}, line
+            return Channels(data, {}, line)
         self._require_argument("tone_axis")
-        axis = (
-            int(wanted)
-            if wanted.isdigit() and self.axes is None
-            else names.index(wanted)
-            if wanted in names
-            else len(names)
+        tones = {"tone_axis": self._leading_axis(wanted, arranged.leading)}
+        return Channels(data, tones, f"{line} Axis {wanted} shares the budgets.")
+
+    def _leading_axis(self, wanted: str, leading: tuple[str, ...]) -> int:
+        """The axis of that name, or without --axes, also of that number."""
+        if wanted.isdigit() and self.axes is None and int(wanted) < len(leading):
+            return int(wanted)
+        if wanted in leading:
+            return leading.index(wanted)
+        choices = ", ".join(map(str, leading if self.axes else range(len(leading))))
+        raise InputError(
+            f"--tone-axis must be one of the leading axes ({choices or 'there are none'}); "
+            f"got {wanted!r}."
         )
-        if axis >= len(names):
-            choices = (
-                ", ".join(map(str, names if self.axes else range(len(names)))) or "there are none"
-            )
-            raise InputError(
-                f"--tone-axis must be one of the leading axes ({choices}); got {wanted!r}."
-            )
-        return arranged.data, {"tone_axis": axis}, f"{line} Axis {wanted} shares the budgets."
 
     def build(self, file: Path) -> tuple[Problem, list[str]]:
         """The problem, and lines that say how its input was read."""

@@ -50,7 +50,7 @@ def overview(results: Mapping[str, Comparison]) -> str:
             rows.append(_entries(row := comparison[method], role))
             if row.certificate:
                 continue
-            if method in paper.shortfalls and rows[-1][2] == "suboptimal":
+            if method in paper.shortfalls and _verdict(row) == "suboptimal":
                 notes.append(f'"Suboptimal" is expected of {method}: {paper.shortfalls[method]}.')
             else:
                 missed.append(row.label)
@@ -71,12 +71,19 @@ def overview(results: Mapping[str, Comparison]) -> str:
     return "\n\n".join([*paragraphs, _wrapped(_conclusion(results, missed))])
 
 
+def _verdict(row: Row) -> str:
+    """The certificate's, or else why there is none."""
+    if row.certificate is None or row.status != "solved":
+        return row.status
+    return str(row.certificate.verdict)
+
+
 def _entries(row: Row, role: str) -> list[str]:
     if row.certificate is None or row.status != "solved":
         return [row.label, role, row.status, "-", "-", "-", ""]
     certificate, inside = row.certificate, duration(row.solver_seconds) if row.solver else ""
     figures = f"{certificate.value:.7g}", f"{certificate.gap:.0e}", duration(row.seconds)
-    return [row.label, role, str(certificate.verdict), *figures, inside]
+    return [row.label, role, _verdict(row), *figures, inside]
 
 
 def _conclusion(results: Mapping[str, Comparison], missed: list[str]) -> str:

@@ -12,6 +12,7 @@ import typer
 
 import certify
 from baselines.channels import MODELS, Model
+from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._cli import console
 from certify._cli.console import announce, finish, plotting, working
@@ -99,6 +100,7 @@ def sweep(
     reading: list[str] = []
     arguments = options.arguments(reading)
     reading += describe_units(arguments, options)
+    channels: Model | Array | list[Array]
     if file is not None:
         channels, tones, line = options.channels(file)
         if isinstance(channels, list):
@@ -177,7 +179,7 @@ def _grid_entry(text: str) -> tuple[str, list[Any]]:
             quantity_list(name, values)  # refuses a unit on only some
         return name, [_number(name, value) for value in values.split(",")]
     if not name.endswith("_db") and all(part.strip().lower().endswith("db") for part in parts):
-        steps = _grid_entry(f"{name}_db={values}")[1]  # even steps in dB, not in linear units
+        _, steps = _grid_entry(f"{name}_db={values}")  # even steps in dB, not in linear units
         return name, [10 ** (decibels / 10) for decibels in steps]
     first, last, step = (_number(name, part) for part in parts)
     if first != last and abs(step) > abs(last - first):
@@ -205,9 +207,8 @@ def _model(text: str, grid: dict[str, list[Any]]) -> Model:
     sizes = [name for name in ("links", "rx", "tx") if name in known]
     fields |= dict.fromkeys(sizes, grid["links"][0]) if "links" in grid else {}
     for setting in filter(None, settings.split(",")):
-        key, _, value = setting.replace("-", "_", setting.partition("=")[0].count("-")).partition(
-            "="
-        )
+        key, _, value = setting.partition("=")
+        key = key.replace("-", "_")
         if key not in known:
             raise InputError(f"The model {name} has no field {key!r}; it has {', '.join(known)}.")
         fields[key] = _number(key, value)
