@@ -116,6 +116,8 @@ def _encoded(draw: Any, comparison: Comparison) -> str:
 def _evidence(row: Row) -> list[str]:
     certificate = row.certificate
     assert certificate is not None
-    residuals = [*list(vars(certificate.kkt).values())[:4], *certificate._diagnostics().values()]
+    kkt = certificate.kkt
+    residuals = [kkt.primal_feasibility, kkt.dual_feasibility, kkt.stationarity]
+    residuals += [kkt.complementary_slackness, *certificate._diagnostics().values()]
     ends = (f"{np.mean(end):.12g}" for end in (certificate.lower, certificate.upper))
     return [row.label, *ends, *(f"{np.max(residual):.1e}" for residual in residuals)]

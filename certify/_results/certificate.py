@@ -195,7 +195,7 @@ class Certificate(Rated):
     @functools.cached_property
     def better(self) -> Any:
         """The best feasible point known, if any instance is suboptimal or infeasible; or None."""
-        if not np.isin(self._verdict, _SEVERITY[3:]).any():
+        if not np.isin(self._verdict, [Verdict.SUBOPTIMAL, Verdict.INFEASIBLE]).any():
             return None
         return self._family.present(self.problem, self._evidence.best)
 
@@ -232,7 +232,8 @@ class Certificate(Rated):
         severity = np.select([self._verdict == v for v in _SEVERITY], range(len(_SEVERITY)))
         with np.errstate(all="ignore"):
             size = np.maximum(np.abs(self._evidence.lower), 1e-300)
-            badness = np.where(severity == 4, self._evidence.excess, self._gap / size)
+            infeasible = self._verdict == Verdict.INFEASIBLE
+            badness = np.where(infeasible, self._evidence.excess, self._gap / size)
         return int(np.lexsort((badness, severity))[-1])
 
     def _explain(self, i: int) -> str:
