@@ -4,7 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Iterator
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -37,13 +37,16 @@ _SEVERITY = [
 ]
 
 
-class Presenter(Protocol):
+_Shown = TypeVar("_Shown", bound=Problem, contravariant=True)
+
+
+class Presenter(Protocol[_Shown]):
     """The part of a problem's family that shows the core's arrays to users."""
 
-    def present(self, problem: Problem, point: Arrays) -> Any: ...
-    def export(self, problem: Problem, point: Arrays) -> dict[str, Any]: ...
-    def show_dual(self, problem: Problem, dual: Arrays) -> dict[str, Any]: ...
-    def kkt(self, flat: Problem, point: Arrays, dual: Arrays) -> Arrays: ...
+    def present(self, problem: _Shown, point: Arrays) -> Any: ...
+    def export(self, problem: _Shown, point: Arrays) -> dict[str, Any]: ...
+    def show_dual(self, problem: _Shown, dual: Arrays) -> dict[str, Any]: ...
+    def kkt(self, flat: _Shown, point: Arrays, dual: Arrays) -> Arrays: ...
 
 
 class Rated(Result):
@@ -118,7 +121,12 @@ class Certificate(Rated):
     _kkt_type: type[KKT] = KKT
 
     def __init__(
-        self, problem: Problem, family: Presenter, evidence: Evidence, rtol: float, atol: float
+        self,
+        problem: Problem,
+        family: Presenter[Any],
+        evidence: Evidence,
+        rtol: float,
+        atol: float,
     ) -> None:
         self.problem, self.rtol, self.atol = problem, rtol, atol
         self._family, self._evidence = family, evidence
