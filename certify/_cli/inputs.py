@@ -146,7 +146,7 @@ class ProblemOptions:
 
     def _leading_axis(self, wanted: str, leading: tuple[str, ...]) -> int:
         """The axis of that name, or without --axes, also of that number."""
-        if wanted.isdigit() and self.axes is None and int(wanted) < len(leading):
+        if wanted.isdecimal() and self.axes is None and int(wanted) < len(leading):
             return int(wanted)
         if wanted in leading:
             return leading.index(wanted)

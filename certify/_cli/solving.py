@@ -342,7 +342,7 @@ def region(
     problem: Any
     problem, reading = options.build(file)
     announce(reading, as_json)
-    pair: Any = [int(user) if user.isdigit() else user for user in names([users])]
+    pair: Any = [int(user) if user.isdecimal() else user for user in names([users])]
     with working("Tracing") as progress:
         result = certify.region(problem, pair, rtol, max_points=max_points, progress=progress)
     views = [plotting(plot, lambda ax: certify.plots.region(result, ax, bits=bits))]

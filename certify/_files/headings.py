@@ -38,10 +38,11 @@ _AXIS = re.compile(
     rf"(?i)(?<![a-z])([rt]x(?=[ _.-]?ant)|(?:{'|'.join(AXIS_WORDS)})(?=s?(?![a-z])))"
     r"(?:[ _.-]?ant(?:enna)?)?"
 )
-_OTHER_KEY = re.compile(
-    r"Var\d|variable|level_\d"  # what melt and stack call an axis
-    r"|(?i:[rt]x[ _.-]?ant(?:enna)?s?|users|antennas|subcarriers|reali[sz]ation|drop)"
+_COUNTED = re.compile(
+    r"(?i:[rt]x[ _.-]?ant(?:enna)?s?|users|antennas|subcarriers|reali[sz]ation|drop)"
 )
+"""Names that may stand above an index, but less surely than those of `INDEX`."""
+_OTHER_KEY = re.compile(rf"Var\d|variable|level_\d|{_COUNTED.pattern}")  # also from melt and stack
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg):?", re.I)
 _PHASE = re.compile(r"(?<![a-z])(?:phase|angle|arg|deg)(?![a-z])", re.IGNORECASE)
 
@@ -106,7 +107,7 @@ def sort_columns(names: Sequence[str], values: Array, kind: str) -> Sorting:
             what = "an index"
             sure = not own.imag.any() and bool((steps > 0).all())
             sure &= name.lower().startswith(("f", "ti")) or not (own.real % 1).any()
-        elif k == 0 and _may_count(names, values):
+        elif k == 0 and (_may_count(names, values) or _may_number(names, values)):
             what, sure = "an index", False
         elif k == len(names) - 1 and _may_add_up(names, values):
             what, sure = "a total", False
@@ -129,6 +130,13 @@ def _may_add_up(names: Sequence[str], values: Array) -> bool:
     return bool(values[:, -1].all()) and np.allclose(
         values[:, :-1].sum(axis=1), values[:, -1], atol=0
     )
+
+
+def _may_number(names: Sequence[str], values: Array) -> bool:
+    """Whether a first column such as `realization` has rising whole numbers, in any steps."""
+    own = values[:, 0]
+    rising = len(own) > 1 and (np.diff(own.real) > 0).all() and (own == own.real.round()).all()
+    return len(names) > 1 and bool(rising and _COUNTED.fullmatch(names[0]))
 
 
 def _may_count(names: Sequence[str], values: Array) -> bool:

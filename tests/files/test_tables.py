@@ -328,3 +328,12 @@ def test_whatever_savetxt_writes(tmp_path_factory, seed, delimiter, header):
     array = array if seed % 2 else array.real
     np.savetxt(path, array, delimiter=delimiter, header=header)
     assert np.array_equal(read_array(path), array)
+
+
+@pytest.mark.parametrize("name", ["realization", "drop", "users"])
+def test_a_column_that_may_number_the_rows_in_steps_is_not_taken_for_data(read, name):
+    table = f"{name},tx1,tx2\n10,1.5,2\n20,3,4\n30,5,6"
+    with pytest.raises(InputError, match="may be an index or data"):
+        read(table)
+    assert read(table, "[:,1:]") == [[1.5, 2], [3, 4], [5, 6]]
+    assert read(table.replace("20,", "0.2,")) == [[10, 1.5, 2], [0.2, 3, 4], [30, 5, 6]]
