@@ -150,8 +150,8 @@ class _Judge:
         """Only what was shown gets a status without "inaccurate"."""
         evidence, claim = solution._evidence, solution.claimed_status
         x, y = evidence.point["x"][0], evidence.dual["multipliers"][0]
-        if evidence.hopeless[0] or self.search.unbounded:
-            status = "infeasible" if evidence.hopeless[0] else "unbounded"
+        if evidence.unattainable[0] or self.search.unbounded:
+            status = "infeasible" if evidence.unattainable[0] else "unbounded"
         elif "unbounded" in claim:
             status = "unbounded_inaccurate"
         elif np.isfinite(evidence.value.value[0]):

@@ -114,10 +114,10 @@ class _Balls(Boxes):
         return Bounded(kept, _above(top), left_out)
 
     def _terms(self, low: Array, relaxed: Relaxation, multiplier: Array, on: Stretch) -> Array:
-        (floors, chord_slope), (start, end, q) = relaxed, real(np.array(on))
+        (floors, loss_slope), (start, end, q) = relaxed, real(np.array(on))
         mu = real(multiplier)[:, None]
-        value = self._weights * _log1p(q / floors) - chord_slope * (q - real(low)) - mu * q
-        slope = self._weights / (floors + q) - chord_slope - mu
+        value = self._weights * _log1p(q / floors) - loss_slope * (q - real(low)) - mu * q
+        slope = self._weights / (floors + q) - loss_slope - mu
         return value + _larger(slope * (end - q), slope * (start - q))
 
     def _relax(self, low: Array, high: Array, coefficients: Array, scales: Array) -> Relaxation:
@@ -138,8 +138,8 @@ class _Balls(Boxes):
         squares, weighted = correlations * correlations, v * correlations
         over_others = weighted.sum(axis=1, keepdims=True) - weighted
         gershgorin = 1 - squares + (v @ correlations + correlations * over_others) / real(scales)
-        rises = (1 + sinr)[:, None] * squares / (totals + gershgorin * width)
-        rises = _smaller(rises, arb(STEEPEST))
-        most_rise = real(np.maximum(_above(rises @ width), 1 / STEEPEST))
-        chord = _log1p(sinr * most_rise / (1 + most_rise + sinr)) / most_rise
-        return Relaxation(1 / inverse_floors, (self._weights * chord) @ rises)
+        rho = (1 + sinr)[:, None] * squares / (totals + gershgorin * width)
+        rho = _smaller(rho, arb(STEEPEST))
+        most_rise = real(np.maximum(_above(rho @ width), 1 / STEEPEST))
+        chord_slope = _log1p(sinr * most_rise / (1 + most_rise + sinr)) / most_rise
+        return Relaxation(1 / inverse_floors, (self._weights * chord_slope) @ rho)

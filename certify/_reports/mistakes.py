@@ -60,7 +60,7 @@ class _Failure:
             certificate._verdict[instance],
             evidence.constraint[instance],
         )
-        self.hopeless = evidence.hopeless[instance]
+        self.unattainable = evidence.unattainable[instance]
         self.excess, self.miss = evidence.excess[instance], _miss(evidence, instance)
 
     def imprecision(self, x: Any) -> Iterator[str]:
@@ -68,7 +68,7 @@ class _Failure:
         parts = x if isinstance(x, list | tuple) else [x]
         single = any(str(getattr(p, "dtype", "")).endswith(("float32", "complex64")) for p in parts)
         cause, rtols = "the solver may have stopped early", [_LOOSE]
-        rounded = self.certificate.rtol < self.excess <= _ROUNDING and not self.hopeless
+        rounded = self.certificate.rtol < self.excess <= _ROUNDING and not self.unattainable
         if rounded:
             cause = "so small an excess may come from rounding"
             least = math.floor(math.log10(self.excess)) + 1

@@ -141,11 +141,11 @@ class Certificate(Rated):
     @property
     def _settled(self) -> Array:
         """Where nothing is left to find: the point is optimal, or there is none."""
-        return (self._verdict == Verdict.OPTIMAL.value) | self._evidence.hopeless
+        return (self._verdict == Verdict.OPTIMAL.value) | self._evidence.unattainable
 
     def _mean(self, figures: Array, instances: Any = slice(None)) -> float:
         """Over those of the instances whose targets are not out of reach; infinite if none."""
-        kept = figures[instances][~self._evidence.hopeless[instances]]
+        kept = figures[instances][~self._evidence.unattainable[instances]]
         return float(kept.mean()) if kept.size else -np.inf if self.problem._maximise else np.inf
 
     def _among(self, problem: Problem, instances: Array) -> Self:
@@ -247,7 +247,7 @@ class Certificate(Rated):
     def _explain(self, i: int) -> str:
         evidence, quantity = self._evidence, quantity_of(self.problem)
         unit = f" in {quantity}" if quantity else unit_of(self.problem)
-        if evidence.hopeless[i]:
+        if evidence.unattainable[i]:
             proof = "a dual point proves that the targets are out of reach"
             return f"no x is feasible: {proof}" if self._verdict[i] == Verdict.INFEASIBLE else proof
         if self._verdict[i] == Verdict.INFEASIBLE:
@@ -304,7 +304,7 @@ class Certificate(Rated):
             value += f" = {10 * math.log10(average):.4g} dB"
         if quantity := quantity_of(self.problem):
             value += f" ({quantity})"
-        if batch and self._evidence.hopeless.any():
+        if batch and self._evidence.unattainable.any():
             value += ", where the targets are not out of reach"
         return [
             ("verdict", tally(self.verdict)),

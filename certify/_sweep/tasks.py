@@ -228,10 +228,10 @@ def _figures(task: Task, samples: Samples) -> Arrays:
 def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | None) -> Arrays:
     """The figures that are saved, and where no limit has kept the bracket from being `closed`."""
     evidence = certificate._evidence
-    hopeless = evidence.hopeless  # whatever a function answers there is beside the point
+    unattainable = evidence.unattainable  # whatever a function answers there is beside the point
     tolerance = certificate.atol + certificate.rtol * np.abs(np.nan_to_num(evidence.lower))
     verdicts = [
-        "unattainable" if hopeless[i] else "error" if i in errors else verdict
+        "unattainable" if unattainable[i] else "error" if i in errors else verdict
         for i, verdict in enumerate(certificate._verdict)
     ]
 
@@ -244,9 +244,9 @@ def _certified(certificate: Certificate, errors: dict[int, str], stop: Array | N
 
     return {
         "value": np.where(
-            hopeless | (certificate._verdict == "infeasible"), np.nan, certificate._value
+            unattainable | (certificate._verdict == "infeasible"), np.nan, certificate._value
         ),
-        "gap": np.where(hopeless, 0, certificate._gap),
+        "gap": np.where(unattainable, 0, certificate._gap),
         "verdict": np.array([VERDICTS.index(verdict) for verdict in verdicts], np.int8),
         "note": np.array([note(i) for i in range(len(verdicts))]),
         "closed": (evidence.upper <= evidence.lower + tolerance) & (stop != Stop.TIME_LIMIT),

@@ -207,7 +207,7 @@ class Evidence:
         self.best = self._overlay(self.best, point, instances, better)
 
     @property
-    def hopeless(self) -> Array:
+    def unattainable(self) -> Array:
         """Where a dual has shown that no point is feasible."""
         return (self.upper == -np.inf) & (self.lower == -np.inf)
 
@@ -232,7 +232,7 @@ class Evidence:
 
     def shown_feasible(self, rtol: float) -> Array:
         """Where the point surely meets every constraint within the relative tolerance `rtol`."""
-        return (np.maximum(self.excess, self.most_excess) <= rtol) & ~self.hopeless
+        return (np.maximum(self.excess, self.most_excess) <= rtol) & ~self.unattainable
 
     def decide(self, rtol: float, atol: float) -> tuple[Array, Array]:
         """The verdicts and the certified gaps."""

@@ -29,9 +29,9 @@ class Bounded(NamedTuple):
     kept: Array
     """The part of each box that its two children are to share."""
     bound: Array
-    """At least the objective on the whole box, of shape (boxes,)."""
+    """At least the objective at an optimum that lies anywhere in the box: (boxes,)."""
     left_out: Array
-    """At least the objective on the part that is not kept."""
+    """The same for the part that is not kept."""
 
 
 Visit = Callable[[Array, Array, Array], Bounded]

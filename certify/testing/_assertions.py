@@ -261,7 +261,7 @@ def _how_to_pass(certificate: Certificate) -> list[str]:
     evidence = certificate._evidence
     over = ~evidence.shown_feasible(certificate.rtol)
     excess = evidence.excess[over].max(initial=0)
-    if not certificate.rtol < excess <= 1e-3 or evidence.hopeless[over].any():
+    if not certificate.rtol < excess <= 1e-3 or evidence.unattainable[over].any():
         return []
     rtol = 10.0 ** math.ceil(math.log10(1.01 * excess))
     line = f"  to pass as feasible: no excess is above {excess:.2g}, so give rtol={rtol:g}"

@@ -287,7 +287,7 @@ def test_a_ray_holds_only_where_no_point_is_feasible(most, y, proven, rigorous):
     for maximise in (False, True):
         problem = program([[-1, 1], [most, -1]], [7], LINEAR, LINEAR, maximise=maximise)
         certificate = certificate_of(problem, [1], y, rigorous, objective=0)
-        assert certificate._evidence.hopeless[0] == proven
+        assert certificate._evidence.unattainable[0] == proven
         assert proven or (certificate.upper if maximise else -certificate.lower) == np.inf
 
 
@@ -295,7 +295,7 @@ def test_multipliers_on_a_face_of_the_dual_cone_move_along_it(rigorous):
     """exp(x) <= z <= -1, where x is free."""
     problem = program([[0, 1, 0], [1, 0, 0], [0, 0, 1], [-1, 0, -1]], [0, 0], EXP, LINEAR)
     for y, proven in (([0, 0, 1, 1.01], True), ([0, -1e-9, 1, 1], False), ([1e-9, 0, 1, 1], False)):
-        assert certificate_of(problem, [0, 0], y, rigorous, 0)._evidence.hopeless[0] == proven
+        assert certificate_of(problem, [0, 0], y, rigorous, 0)._evidence.unattainable[0] == proven
 
 
 @pytest.mark.parametrize("maximise", [False, True])
@@ -406,7 +406,7 @@ def test_a_correction_that_underflows_still_counts(rigorous):
 
 def test_a_ray_of_zeros_proves_nothing(rigorous):
     problem = program([[-1, 1], [2, -1]], [7], LINEAR, LINEAR)
-    assert not certificate_of(problem, [1], [0, 0], rigorous, objective=0)._evidence.hopeless[0]
+    assert not certificate_of(problem, [1], [0, 0], rigorous, objective=0)._evidence.unattainable[0]
 
 
 @pytest.mark.parametrize("maximise", [False, True])

@@ -44,7 +44,7 @@ class ProgramCertificate(Certificate):
 
     def _explain(self, i: int) -> str:
         evidence = self._evidence
-        if evidence.hopeless[i]:
+        if evidence.unattainable[i]:
             return "a dual point proves that no point meets the constraints"
         if self._beyond[i]:
             lead = evidence.value.low[i] - evidence.upper[i]

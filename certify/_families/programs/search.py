@@ -133,7 +133,7 @@ class Search:
         ):
             if np.isfinite(y).all() and self.program.b @ y < 0:
                 self._offer_polished(y, 0)
-            if self.evidence.hopeless[0] or self.attempts.rules.seconds_left <= 0:
+            if self.evidence.unattainable[0] or self.attempts.rules.seconds_left <= 0:
                 break
         return True
 
@@ -170,7 +170,7 @@ class Search:
         program, best = self.program, self.evidence.best["x"][0]
         bounded = self.has_point and np.isfinite(self.evidence.upper[0])
         rough = self.last.x if self.last is not None and "optimal" in self.last.status else best
-        if not self.evidence.hopeless[0] and self.attempts.rules.seconds_left > 0:
+        if not self.evidence.unattainable[0] and self.attempts.rules.seconds_left > 0:
             for answer in self.attempts.centres(
                 program, self.units, program.c @ best if bounded else None
             ):

@@ -1,4 +1,4 @@
-"""An upper bound on the sum rate over a box of the dual uplink's powers.
+"""An upper bound on the sum rate at those points of a box where the uplink's powers add up to 1.
 
 docs/linear-precoding.md derives it, under "Bounding one box", and the letters are those of that
 page. The budget and the noise are scaled to 1. A box runs from `low` to `high`. These and most
@@ -18,17 +18,21 @@ from certify.bounds.rounding import EPS, UNDERFLOW, relative_error, rounded_down
 
 STEEPEST = 1e100
 """A floor's rise may always be understated. Up to this, none of its products overflows."""
-_FAINT = 1e-140
-"""An amplitude whose square cannot underflow. It is added to those that might."""
+_LEAST_LENGTH = 1e-140
+"""It is added to the length of a vector, so that neither its square nor one over that leaves the
+range of doubles."""
 
 
 class Corner(NamedTuple):
-    """What is known of the uplink at the boxes' lower corners."""
+    """`I`, `T` and `R` at the boxes' lower corners.
+
+    They belong to the larger matrix that stands in for `M`, under "An inexact solve does no harm".
+    """
 
     floors: Array
     """At most each user's floor `I`."""
     totals: Array
-    """At least `T = low + I`, for the same receivers."""
+    """At least `T = low + I`."""
     least_correlations: Array
     most_correlations: Array
     """The ends of `|R|`, with zeros on the diagonal."""
@@ -38,7 +42,7 @@ class Relaxation(NamedTuple):
     """Step 3: on a box, the sum rate is at most `sum w log(1 + q / floors) - c . (q - low)`."""
 
     floors: Array
-    chord_slopes: Array
+    loss_slopes: Array
     """`c`: the rate that a unit of each user's power surely takes from the others."""
 
 
@@ -69,17 +73,17 @@ class Boxes:
     """
 
     def __init__(self, channels: Array, weights: Array, sizes: Array | None = None) -> None:
-        self.weights, self.lengths = weights, np.linalg.norm(channels, axis=-1) + _FAINT
-        self.sizes = self.lengths if sizes is None else self.lengths + sizes
-        self.eye = np.eye(weights.shape[-1])
+        self.weights, self.eye = weights, np.eye(weights.shape[-1])
+        self.channel_norms = np.linalg.norm(channels, axis=-1) + _LEAST_LENGTH
+        self.sizes = self.channel_norms if sizes is None else self.channel_norms + sizes
         self.rounding = relative_error(len(self.eye))
         """The relative error of a sum over the users."""
         self.channel_rounding = relative_error(*channels.shape[-2:])
-        self.rows = np.asarray(np.linalg.qr(channels.mT, mode="r")).mT
+        self.channels = np.asarray(np.linalg.qr(channels.mT, mode="r")).mT
         """The channels, in a basis of the space that they span. Each keeps its own digits."""
-        self.unit = (weights * (self.lengths**2 / (1 + self.lengths**2))).max(axis=-1)
+        self.unit = (weights * (self.channel_norms**2 / (1 + self.channel_norms**2))).max(axis=-1)
         """A partition stores multipliers in this unit."""
-        directions = self.rows / self.lengths[..., None]
+        directions = self.channels / self.channel_norms[..., None]
         self._cosines = directions @ directions.conj().mT * (1 - self.eye)
 
     def at(self, instances: Array) -> "Boxes":
@@ -87,14 +91,15 @@ class Boxes:
         if self.weights.ndim == 1:
             return self
         chosen = copy.copy(self)
-        for name in ("weights", "lengths", "sizes", "rows", "unit", "_cosines"):
+        for name in ("weights", "channel_norms", "sizes", "channels", "unit", "_cosines"):
             vars(chosen)[name] = vars(self)[name][instances]
         return chosen
 
     def visit(self, tree: BoxTree, nodes: Array, owners: Array, boxes: Array) -> Bounded:
         """A step of `certify.bounds.partitions.walk`. A node without `rounds` is only split."""
         bound, left_out = np.full(len(nodes), np.inf), np.full(len(nodes), -np.inf)
-        low, high = boxes = boxes.mT.copy()
+        boxes = boxes.mT.copy()
+        low, high = boxes  # views, which change with the boxes
         due = np.flatnonzero(tree.rounds[nodes] > 0)
         boxes[:, due] = self.near_simplex(low[due], high[due])
         empty = (low[due] > high[due]).any(axis=1)
@@ -121,7 +126,7 @@ class Boxes:
 
         This is only a choice: any `y` with a zero diagonal gives true bounds.
         """
-        snr = np.maximum(low * self.lengths**2, 1e-40)
+        snr = np.maximum(low * self.channel_norms**2, 1e-40)
         damping = 1 / np.sqrt(1 + snr)
         root = np.sqrt(snr) * damping
         scaled = root[:, :, None] * root[:, None] * self._cosines + self.eye * (1 + self.rounding)
@@ -131,7 +136,7 @@ class Boxes:
         except np.linalg.LinAlgError:
             return np.zeros(scaled.shape)
         # The diagonal stays complex: its phase is a rounding error that the whole row shares.
-        own = self.lengths / (root * np.diagonal(inverse, 0, 1, 2))
+        own = self.channel_norms / (root * np.diagonal(inverse, 0, 1, 2))
         y = inverse * (own[:, :, None] * (damping * (low > 0))[:, None] * (1 - self.eye))
         y[~np.isfinite(y)] = 0
         return y
@@ -139,25 +144,28 @@ class Boxes:
     def corner(self, low: Array) -> Corner:
         """The floors and the correlations, from the residuals that the `coefficients` leave.
 
-        Residual `k` is the vector `(y[k], a[k] + sum_j y[k, j] sqrt(low[j]) a[j])`. Its squared
-        length is at least `1 / I_k`, and equal to that at the best `y`.
+        Residual `k` is the vector `(y_k, e_k)`, with `e_k = a_k + sum_j y[k, j] sqrt(low[j]) a_j`.
+        Its squared length is at least one over the true floor, and equal to that at the best `y`.
         """
         y, users = self.coefficients(low), len(self.eye)
         combinations = y * np.sqrt(low)[:, None] + self.eye
-        residuals = np.concatenate([y, combinations @ self.rows], axis=2)
+        residuals = np.concatenate([y, combinations @ self.channels], axis=2)
         length = np.sqrt(np.vecdot(residuals, residuals).real)
         term_sizes = (np.abs(combinations) @ self.sizes[..., None])[..., 0]
-        length_error = self.channel_rounding * (term_sizes + length) + _FAINT
+        length_error = self.channel_rounding * (term_sizes + length) + _LEAST_LENGTH
         floors = (length + length_error) ** -2.0
         totals = rounded_up(low + np.maximum(length - length_error, 0) ** -2.0, 4 * EPS)
 
-        # With -sqrt(low[k]) length^2 in the empty place y[k, k], the residuals' Gram matrix stands
-        # for M, up to a scale for each user. So |R| has the cosines of the angles between them.
+        # With -sqrt(low[k]) length^2 in the empty place y[k, k], residual k is parallel to z_k. So
+        # |R| has the cosines of the angles between these vectors.
         amplitude = np.sqrt(low) * length
         lengthening = np.sqrt(1 + amplitude**2)
-        residuals *= (1 / (np.maximum(length, _FAINT) * lengthening))[..., None]
+        residuals *= (1 / (np.maximum(length, _LEAST_LENGTH) * lengthening))[..., None]
         residuals[:, range(users), range(users)] = -amplitude / lengthening
         cosines = np.abs(residuals @ residuals.conj().mT)
+
+        # Rounding: an error below length / 4 turns a residual by at most 2 error / length, and the
+        # new entry turns z_k by less than that again. A larger one leaves all of [0, 1] open.
         angle_error = 4 * length_error / length
         cosine_error, off_diagonal = angle_error[:, :, None] + angle_error[:, None], 1 - self.eye
         least = np.fmax(cosines - cosine_error, 0) * off_diagonal
@@ -181,25 +189,23 @@ class Boxes:
         off_diagonal = ((v * (1 - self.eye)) @ most + most * over_others) / v
         gershgorin = off_diagonal + (1 + EPS - least_squares)
 
-        # So floor k rises by at least d_k = I_k rises[k] . u, where T_k / I_k = 1 + sinr_k.
+        # So floor k rises by at least d_k = I_k rho[k] . u, where T_k / I_k = 1 + sinr_k.
         sinr = low / floors
-        rises = (
+        rho = (
             (1 + sinr)[..., None] * least_squares / (totals[:, None] + gershgorin * width[:, None])
         )
-        rises = np.minimum(rounded_down(rises, 2 * rounding), STEEPEST)
+        rho = np.minimum(rounded_down(rho, 2 * rounding), STEEPEST)
 
         # Step 3: the slope of the chord of log(1 + sinr / (1 + t)), from t = 0 to the most rise.
-        most_rise = np.maximum(
-            rounded_up((rises @ width[..., None])[..., 0], rounding), 1 / STEEPEST
-        )
+        most_rise = np.maximum(rounded_up((rho @ width[..., None])[..., 0], rounding), 1 / STEEPEST)
         share = sinr / (1 + most_rise + sinr)
-        chord = np.where(share > 1 / STEEPEST, np.log1p(share * most_rise) / most_rise, 0)
-        chord_slopes = ((self.weights * chord)[:, None] @ rises)[:, 0]
-        return Relaxation(floors, rounded_down(chord_slopes, rounding))
+        chord_slope = np.where(share > 1 / STEEPEST, np.log1p(share * most_rise) / most_rise, 0)
+        loss_slopes = ((self.weights * chord_slope)[:, None] @ rho)[:, 0]
+        return Relaxation(floors, rounded_down(loss_slopes, rounding))
 
     def peak(self, low: Array, high: Array, relaxed: Relaxation, multiplier: Array) -> Array:
         """About where each user's term of step 4 is largest. This is only a choice."""
-        level = self.weights / np.maximum(relaxed.chord_slopes + multiplier[:, None], 0)
+        level = self.weights / np.maximum(relaxed.loss_slopes + multiplier[:, None], 0)
         return np.fmin(np.fmax(level - relaxed.floors, low), high)
 
     def trimmed(
@@ -212,7 +218,7 @@ class Boxes:
         peak = self.peak(low, high, relaxed, multiplier)
         total = relaxed.floors + peak
         drop = np.where(depth > 0, depth, np.nan)[:, None] / self.weights
-        slope = 1 - (relaxed.chord_slopes + multiplier[:, None]) * total / self.weights
+        slope = 1 - (relaxed.loss_slopes + multiplier[:, None]) * total / self.weights
         # log(1 + x) - x is below -x^2 / 2 on the left, and below -x^2 / (2 + 2 x) on the right.
         left, right = np.maximum(slope, 0), np.maximum(-slope, 0)
         below = 2 * drop / (left + np.sqrt(left**2 + 2 * drop))
@@ -226,14 +232,14 @@ class Boxes:
 
         The term is concave, so it lies below its tangent, which is highest at one end.
         """
-        (floors, chord_slope), (start, end, q), mu = relaxed, on, multiplier[:, None]
-        rate, lost_rate = self.weights * np.log1p(q / floors), chord_slope * (q - low)
+        (floors, loss_slope), (start, end, q), mu = relaxed, on, multiplier[:, None]
+        rate, lost_rate = self.weights * np.log1p(q / floors), loss_slope * (q - low)
         marginal_rate = self.weights / (floors + q)
         value = rate - lost_rate - mu * q
-        slope = marginal_rate - chord_slope - mu
+        slope = marginal_rate - loss_slope - mu
 
         value_error = self.rounding * (rate + lost_rate + np.abs(mu) * q)
-        slope_error = self.rounding * (marginal_rate + chord_slope + np.abs(mu))
+        slope_error = self.rounding * (marginal_rate + loss_slope + np.abs(mu))
         climb = np.maximum((slope + slope_error) * (end - q), (slope - slope_error) * (start - q))
         highest = value + value_error + climb
         return highest + self.rounding * np.abs(highest)

@@ -174,12 +174,12 @@ class Arithmetic:
         """
         s, _, w, _, price = self.links
         ranges, allowance = self._ranges(boxes), self._underflow_allowance
-        least_charge = np.maximum(ranges.least_harm + (price - allowance), 0)
-        most_charge = np.maximum(ranges.most_harm + (price + allowance), 0)
+        least_divisor = np.maximum(ranges.least_harm + (price - allowance), 0)
+        most_divisor = np.maximum(ranges.most_harm + (price + allowance), 0)
         # Both terms of a level are rounded, through their factors w and 1 / s.
         less, more = 1 - self.rounding, 1 + self.rounding
-        lowest = w * less / most_charge - ranges.most_interference * (more / s)
-        highest = w * more / least_charge - ranges.least_interference * (less / s)
+        lowest = w * less / most_divisor - ranges.most_interference * (more / s)
+        highest = w * more / least_divisor - ranges.least_interference * (less / s)
         return np.array([lowest, highest])
 
     def plane(self, boxes: Array, tangent: Array, multipliers: Array) -> Plane:
@@ -189,7 +189,8 @@ class Arithmetic:
         has the shape (limits, boxes). Any values give a true bound.
 
         Rounding: the slope and the top are differences. Each of their two sides is a sum of terms
-        that are not negative, and is rounded outward as a whole.
+        that are not negative, and is rounded outward as a whole. `interference.partition_bound`
+        adds the allowance for underflow, once for a whole tree.
         """
         s, cross, w, rows, price = self.links
         (low, high), rounding = boxes, self.rounding
@@ -209,27 +210,27 @@ class Arithmetic:
         falling = times(self._cross_t, w * chord) + price
 
         # Step 2: the tangent of w . log T at `low + step`, where T is I(low) + `added`. At the
-        # lower corner, the plane has the value `gains - losses`.
+        # lower corner, the plane has the value `positive_terms - negative_terms`.
         step = tangent * width
         added = s * (low + step) + counted * times(cross, step)
         weight_over_total = w / (least_interference + added)
         rising = s * weight_over_total + times(self._cross_t, counted * weight_over_total)
-        gains = dot(w, np.log1p(added / least_interference))
-        losses = (rising * step).sum(axis=0) + least_charge
+        positive_terms = dot(w, np.log1p(added / least_interference))
+        negative_terms = (rising * step).sum(axis=0) + least_charge
 
         # Step 3: add mu . (1 - A p). A box whose lower corner breaks a limit has no feasible point.
         if len(rows):
             multipliers, used = admissible(multipliers.astype(float)), times(rows, low)
             falling += times(self._rows_t, multipliers)
-            gains += multipliers.sum(axis=0)
-            losses += (multipliers * used).sum(axis=0)
+            positive_terms += multipliers.sum(axis=0)
+            negative_terms += (multipliers * used).sum(axis=0)
             first_bound[(used > 1 + rounding).any(axis=0)] = -np.inf
 
         # Step 4: the plane is highest where each power with a positive slope is at its upper end.
         slope = rounded_up(rising, rounding) - rounded_down(falling, rounding)
-        gains += (np.maximum(slope, 0) * width).sum(axis=0)
-        top = rounded_up(gains, rounding) - rounded_down(losses, rounding)
-        top = np.where(losses < np.inf, top, np.inf)
+        positive_terms += (np.maximum(slope, 0) * width).sum(axis=0)
+        top = rounded_up(positive_terms, rounding) - rounded_down(negative_terms, rounding)
+        top = np.where(negative_terms < np.inf, top, np.inf)
         return Plane(np.fmin(first_bound, top), top, slope)
 
     def bound_and_trim(

@@ -122,7 +122,8 @@ def narrow(arithmetic: Arithmetic, boxes: Array) -> tuple[Array, Array]:
 
     # Step 1: at an optimum, each power is its level, clipped to [0, 1]. A power can always fall,
     # but a limit that binds may keep it from rising to its level.
-    low, high = narrowed = np.minimum(np.maximum(arithmetic.levels(boxes), 0), 1)
+    narrowed = np.minimum(np.maximum(arithmetic.levels(boxes), 0), 1)
+    low, high = narrowed  # views: what follows changes `narrowed` in place
     scalable = arithmetic.scalable
     if limited:
         held = arithmetic.may_bind(old_high)
