@@ -135,8 +135,8 @@ def _stations(stations: Any, station_power: Any, tx: int) -> Arrays:
     if budgets.ndim and budgets.shape[-1] > count:
         raise InputError(
             f"Station {count} has a budget but no antenna: station_power has shape "
-            f"{budgets.shape}, and stations has {count}. For one value per instance of a batch, "
-            "pass station_power[..., None]."
+            f"{budgets.shape}, but there are {count} stations. For one value per instance of a "
+            "batch, pass station_power[..., None]."
         )
     budgets = validation.one_each("station_power", budgets, count, "station")
     return {"stations": numbers.astype(int), "station_power": budgets}

@@ -115,6 +115,7 @@ def working(label: str) -> Iterator[Progress | None]:
     """
     with warnings.catch_warnings(), _printing_to_stderr():
         warnings.simplefilter("ignore", NotCertifiedWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", sys.stderr)
         if not sys.stderr.isatty():
             yield None
             return

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,6 +31,7 @@ from certify._operations.processes import WorkersFailedError
 from certify._sweep.checkpoint import has_work
 
 _DECIBELS = ("_db", "_dbm")
+_IN_DECIBELS = re.compile(r"(?P<number>.*?)\s*(?P<unit>db[mw]?)", re.IGNORECASE)
 
 
 @with_problem_options
@@ -178,10 +180,19 @@ def _grid_entry(text: str) -> tuple[str, list[Any]]:
         if not name.endswith(_DECIBELS):
             quantity_list(name, values)  # refuses a unit on only some
         return name, [_number(name, value) for value in values.split(",")]
-    if not name.endswith("_db") and all(part.strip().lower().endswith("db") for part in parts):
-        _, steps = _grid_entry(f"{name}_db={values}")  # even steps in dB, not in linear units
-        return name, [10 ** (decibels / 10) for decibels in steps]
-    first, last, step = (_number(name, part) for part in parts)
+    in_decibels = [match for part in parts if (match := _IN_DECIBELS.fullmatch(part.strip()))]
+    if name.endswith(_DECIBELS) or len(in_decibels) < 3:
+        return name, _range(text, parts, [_number(name, part) for part in parts])
+    first_unit, last_unit, _ = (match["unit"].lower() for match in in_decibels)
+    if first_unit != last_unit:
+        raise InputError(f"--grid {text}: FIRST and LAST must have the same unit.")
+    steps = _range(text, parts, [quantity(name, match["number"]) for match in in_decibels])
+    return name, [quantity(name, f"{decibels}{first_unit}") for decibels in steps]
+
+
+def _range(text: str, parts: list[str], numbers: list[float]) -> list[float]:
+    """Even steps, from the three `numbers` that were typed as the `parts` of `text`."""
+    first, last, step = numbers
     if first != last and abs(step) > abs(last - first):
         raise InputError(
             f"--grid {text}: the order is FIRST:LAST:STEP. Did you mean "
@@ -191,7 +202,7 @@ def _grid_entry(text: str) -> tuple[str, list[Any]]:
         raise InputError(
             f"--grid {text}: FIRST:LAST:STEP must lead from FIRST to LAST in 10,000 steps at most."
         )
-    return name, [
+    return [
         float(f"{first + n * step:.12g}")
         for n in range(int(np.floor((last - first) / step + 1e-9)) + 1)
     ]
@@ -200,7 +211,10 @@ def _grid_entry(text: str) -> tuple[str, list[Any]]:
 def _model(text: str, grid: dict[str, list[Any]]) -> Model:
     name, _, settings = text.partition(":")
     if name.lower() not in MODELS:
-        raise InputError(f"Unknown model {name!r}. Choose from: {', '.join(MODELS)}.")
+        raise InputError(
+            f"Unknown model {name!r}. Choose from: {', '.join(MODELS)}. A file of channels is "
+            "given without --model."
+        )
     cls = MODELS[name.lower()]
     known = cls._settable()
     fields = {key: values[0] for key, values in grid.items() if key in known}

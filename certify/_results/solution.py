@@ -101,7 +101,11 @@ class Solution(Rated):
         """A sentence on whose dual was used, unless it is the method's own."""
         lent = [name for name in np.ravel(self.dual_source) if name not in ("", self.method)]
         where = f" on {len(lent):,} instances" * bool(self.problem.batch_shape)
-        return f"the bound comes from the dual of {lent[0]}{where}; x is its own" if lent else ""
+        return (
+            f"the bound comes from the dual of {lent[0]}{where}; x is the method's own"
+            if lent
+            else ""
+        )
 
     @property
     def solver_seconds(self) -> float:

@@ -164,9 +164,9 @@ class Sweep(Result):
                 else str(value)
             )
 
-        notes = [
-            f"Values are in {self.unit}; the interval is Student's at {100 * self._confidence:g}%."
-        ]
+        rate = self.unit.startswith(("nats", "bits"))
+        values = f"Values are in {self.unit}" if rate else f"The value is the {self.unit}"
+        notes = [f"{values}; the interval is Student's at {100 * self._confidence:g}%."]
         if self._has_targets:
             notes.append(
                 "'unattainable' is the fraction of samples whose targets are proven out of reach. "

@@ -245,10 +245,21 @@ def _require_size(points: int, methods: int, samples: int, chunk: int) -> None:
             )
 
 
+def _warn_of_second_noise(model: Model, noise: Any) -> None:
+    """A noise in watts does not go with samples that are divided by the noise already."""
+    if "noise_dbm" in model._settable() and (validation.amounts("noise", noise) < 1e-6).all():
+        warnings.warn(
+            f"The samples of {type(model).__name__} are already divided by its noise_dbm, so this "
+            "noise counts a second time. Set that field of the model instead.",
+            stacklevel=4,
+        )
+
+
 def _source(recipe: Recipe, channels: Any, samples: int | None) -> tuple[Model | Array, int]:
     if samples is not None:
         samples = validation.whole_number("samples", samples)
     if isinstance(channels, Model):
+        _warn_of_second_noise(channels, recipe.arguments.get("noise", 1))
         return channels, samples or 1000
     array = validation.as_numeric(
         "channels", read_array(channels) if isinstance(channels, str | os.PathLike) else channels

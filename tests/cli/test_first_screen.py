@@ -1,5 +1,6 @@
 """What a newcomer sees: the overview, the help and the answer."""
 
+import json
 import re
 from pathlib import Path
 
@@ -68,3 +69,22 @@ def test_a_twin_that_aims_at_a_wider_gap_says_so():
     problem = certify.SumRateBeams(gaussian(0, 2, 2), power=1)
     comparison = certify.compare(problem, ["cvxpy"], solvers=["CLARABEL"])
     assert "converged to a relative gap of 0.01" in str(comparison)
+
+
+@pytest.mark.parametrize("step", ["10dB", "10dBm"])
+def test_a_range_in_dbm_steps_in_decibels(cli, step):
+    line = "sweep --problem single-user --model rayleigh:rx=1,tx=1 --samples 2 --json --grid"
+    rows = json.loads(cli(f"{line} power=10dBm:30dBm:{step}")[1])["rows"]
+    assert [row["power"] for row in rows] == pytest.approx([0.01, 0.1, 1])
+    assert "the same unit" in cli(f"{line} power=10dBm:30dB:{step}")[2]
+
+
+def test_a_noise_that_the_model_has_divided_by_gets_a_warning():
+    model, arguments = certify.channels.Cellular(links=2), {"max_power": 1, "noise": 1e-12}
+    with pytest.warns(UserWarning, match="already divided by its noise_dbm"):
+        certify.sweep("max-min-sinr", model, arguments=arguments, samples=1)
+
+
+def test_a_range_in_the_wrong_order_is_turned_with_its_units(cli):
+    line = "sweep --problem target-sinr --model cellular:links=2 --grid targets=0dB:3dB:9dB"
+    assert "Did you mean 0dB:9dB:3dB?" in cli(line)[2]
