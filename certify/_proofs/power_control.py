@@ -93,8 +93,8 @@ def bound(problem: LinkRates, dual: Arrays) -> arb:
 
 def _replayed(problem: LinkRates, objective: Callable[[Lift], Objective], tree: Any) -> arb:
     """`interference.partition_bound`, for one instance. The objective comes in doubles or balls."""
-    parts = interference.subproblems(problem, objective(real), 0, tree, real)
-    floats = interference.subproblems(problem, objective(np.asarray), 0, tree, np.asarray)
+    parts = interference.subproblems(problem, objective(real), tree, real)
+    floats = interference.subproblems(problem, objective(np.asarray), tree, np.asarray)
     if parts is None or floats is None:
         return UNKNOWN
     if (work := len(tree.child) * len(parts.signal) ** 2) > MOST_WORK:

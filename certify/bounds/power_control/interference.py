@@ -115,6 +115,10 @@ class Objective(NamedTuple):
         """The weighted sum rate itself."""
         return cls(lift(problem.weights), lift(np.zeros(problem.weights.shape)))
 
+    def among(self, instances: Array) -> "Objective":
+        """For some of the instances."""
+        return Objective(self.weights[instances], self.price[instances])
+
 
 def bound(problem: LinkRates, dual: Arrays) -> Array:
     """An upper bound on the weighted sum rate."""
@@ -130,13 +134,15 @@ def partition_bound(problem: LinkRates, objective: Objective, trees: Array) -> A
     upper, alone = np.full(len(trees), np.inf), np.ones(len(trees), bool)
     if joined := join(trees, few_nodes((problem.tones or 1) * problem.gains.shape[-1])):
         instances, forest, roots = joined
-        links = _whole(problem, objective, instances, np.asarray)
+        links = _whole(problem[instances], objective.among(instances), np.asarray)
         if well_formed(forest, roots, len(links.signal), len(links.rows)):
             bounds = replay(Arithmetic(links), forest, roots)
             upper[instances] = _sum_up(problem, bounds[None]) + _underflow_allowance(links)
             alone[instances] = False
     for i in np.flatnonzero(alone).tolist():
-        if (parts := subproblems(problem, objective, i, trees[i], np.asarray)) is not None:
+        one = np.array([i])
+        parts = subproblems(problem[one], objective.among(one), trees[i], np.asarray)
+        if parts is not None:
             bounds = replay(Arithmetic(parts), trees[i], np.arange(parts.signal.shape[1]))
             terms = np.append(bounds, admissible(trees[i].prices))
             upper[i] = _sum_up(problem, terms) + _underflow_allowance(parts).sum()
@@ -159,10 +165,8 @@ def _underflow_allowance(links: Links) -> Array:
     return np.where(Arithmetic(links).live.any(axis=0), allowance, 0)
 
 
-def subproblems(
-    problem: LinkRates, objective: Objective, i: int, tree: Any, lift: Lift
-) -> Links | None:
-    """What each root of instance `i`'s partition bounds; None if the partition does not fit.
+def subproblems(problem: LinkRates, objective: Objective, tree: Any, lift: Lift) -> Links | None:
+    """What each root of one instance's partition bounds; None if the partition does not fit.
 
     A partition has one root for the whole network, or one for each tone, or one for each group of
     links. The optimum is at most the sum of the roots' bounds, plus `mu . 1` if the tones were
@@ -172,8 +176,8 @@ def subproblems(
         return None
     grouped = isinstance(tree, BoxTree) and np.size(tree.groups) > 0
     if np.size(tree.prices):
-        return None if grouped else _priced_tones(problem, objective, i, tree, lift)
-    links = _whole(problem, objective, np.array([i]), lift)
+        return None if grouped else _priced_tones(problem, objective, tree, lift)
+    links = _whole(problem, objective, lift)
     if isinstance(tree, BoxTree) and grouped:
         return _groups(links, tree, lift)
     return links if well_formed(tree, np.arange(1), len(links.signal), len(links.rows)) else None
@@ -190,41 +194,37 @@ class _Normalised(NamedTuple):
     """(instances, rows, links). They bear on each link's sum over the tones, with bounds of 1."""
 
 
-def _normalised(problem: LinkRates, instances: Array, lift: Lift) -> _Normalised:
-    gains, noise = (problem._toned(array)[instances] for array in (problem.gains, problem.noise))
-    (count, tones, links), cap = noise.shape, lift(caps(problem)[instances])[:, None]
-    snr_gap = lift(problem.snr_gap[instances])[:, None]
+def _normalised(problem: LinkRates, lift: Lift) -> _Normalised:
+    gains, noise = problem._toned(problem.gains), problem._toned(problem.noise)
+    (count, tones, links), cap = noise.shape, lift(caps(problem))[:, None]
+    snr_gap = lift(problem.snr_gap)[:, None]
     signal = lift(np.diagonal(gains, 0, 2, 3)) * cap / snr_gap / lift(noise)
-    cross = (
-        lift(problem._toned(problem._cross_gains())[instances])
-        * cap[:, None]
-        / lift(noise)[..., None]
-    )
+    cross = lift(problem._toned(problem._cross_gains())) * cap[:, None] / lift(noise)[..., None]
     rows = lift(np.tile(np.eye(links)[: links * (tones > 1)], (count, 1, 1)))
     if problem.limit_matrix is not None and problem.limit_bounds is not None:
-        bounds = problem.limit_bounds[instances, :, None]
-        limits = lift(problem.limit_matrix[instances]) * cap / lift(np.where(bounds > 0, bounds, 1))
+        bounds = problem.limit_bounds[:, :, None]
+        limits = lift(problem.limit_matrix) * cap / lift(np.where(bounds > 0, bounds, 1))
         rows = np.concatenate([rows, limits], axis=1)
     return _Normalised(signal, cross, rows)
 
 
-def _whole(problem: LinkRates, objective: Objective, instances: Array, lift: Lift) -> Links:
+def _whole(problem: LinkRates, objective: Objective, lift: Lift) -> Links:
     """Each instance as one network, in which every tone of every link is a link of its own."""
-    signal, cross, rows = _normalised(problem, instances, lift)
+    signal, cross, rows = _normalised(problem, lift)
     count, tones, links = signal.shape
     joint, size = lift(np.zeros((count, tones, links, tones, links))), tones * links
-    cap = lift(caps(problem)[instances])
+    cap = lift(caps(problem))
     if problem.intercarrier is not None:
-        noise = lift(problem.noise[instances])[:, :, None, :, None]
-        leak = lift(problem.intercarrier[instances]) * cap[:, None, None, None] / noise
+        noise = lift(problem.noise)[:, :, None, :, None]
+        leak = lift(problem.intercarrier) * cap[:, None, None, None] / noise
         joint += leak.swapaxes(2, 3)
     joint[:, np.arange(tones), :, np.arange(tones)] = cross.swapaxes(0, 1)
     return _stacked(
         signal.reshape(count, size),
         joint.reshape(count, size, size),
-        np.tile(objective.weights[instances], tones),
+        np.tile(objective.weights, tones),
         np.tile(rows, tones),
-        np.tile(objective.price[instances] * cap, tones),
+        np.tile(objective.price * cap, tones),
     )
 
 
@@ -234,20 +234,20 @@ def _stacked(*arrays: Array) -> Links:
 
 
 def _priced_tones(
-    problem: LinkRates, objective: Objective, i: int, tree: BoxTree | Partition, lift: Lift
+    problem: LinkRates, objective: Objective, tree: BoxTree | Partition, lift: Lift
 ) -> Links | None:
     """One network for each tone, as under "Tones" in docs/interference.md.
 
     With multipliers `mu` on the budgets and limits, each power gets the price `A' mu`, and no
     constraint couples the tones any more.
     """
-    signal, cross, rows = (array[0] for array in _normalised(problem, np.array([i]), lift))
+    signal, cross, rows = (array[0] for array in _normalised(problem, lift))
     tones, links = signal.shape
     sound = np.shape(tree.prices) == (len(rows),) and problem.intercarrier is None
     if not (sound and well_formed(tree, np.arange(tones), links, 0)):
         return None
-    price = lift(admissible(tree.prices)) @ rows + objective.price[i] * lift(caps(problem)[i])
-    weights, price = np.tile(objective.weights[i], (tones, 1)), np.tile(price, (tones, 1))
+    price = lift(admissible(tree.prices)) @ rows + objective.price[0] * lift(caps(problem)[0])
+    weights, price = np.tile(objective.weights[0], (tones, 1)), np.tile(price, (tones, 1))
     return _stacked(signal, cross, weights, cross[:, :0], price)
 
 
