@@ -238,8 +238,7 @@ class Part:
 
 def parts(problem: Beams) -> Iterator[Part]:
     """The standard forms of a flat problem."""
-    whole = whole_form(problem)
-    unreachable = (whole.demands > 0) & ~(whole.allowed & (whole.channels != 0)).any(axis=2)
+    whole, unreachable = whole_form(problem), problem._blocked()
     for here, users in same_pattern((whole.demands > 0) & ~unreachable.any(axis=1, keepdims=True)):
         form = whole if len(here) == len(whole) else whole[here]
         yield Part(problem, here, users, form.among(users), unreachable[here])

@@ -63,9 +63,13 @@ class Beams(Downlink):
             allowed = allowed & np.expand_dims(self._station_caps() > 0, -2)
         return allowed
 
+    def _reachable(self) -> Array:
+        """The users whom some allowed antenna reaches: (..., users)."""
+        return np.asarray((self._allowed() & (self.channels != 0)).any(axis=-1))
+
     def _blocked(self) -> Array:
         """The users with a demand whom no allowed antenna reaches: (..., users)."""
-        return ~(self._allowed() & (self.channels != 0)).any(axis=-1) & (self._demands() > 0)
+        return ~self._reachable() & (self._demands() > 0)
 
     def _blocks(self) -> Blocks:
         return Blocks(self.channels[:, None, :, None], self.noise[:, None, :, None], None)
@@ -266,7 +270,7 @@ class SumRateBeams(Beams):
 
     def _demands(self) -> Array:
         """The weights of the users who can be reached."""
-        return np.where((self._allowed() & (self.channels != 0)).any(axis=-1), self.weights, 0)
+        return np.where(self._reachable(), self.weights, 0)
 
     def _dirty_paper(self) -> Broadcast:
         """The same downlink with dirty-paper coding, whose capacity is at least the optimum."""

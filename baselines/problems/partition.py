@@ -8,6 +8,8 @@ from baselines.problems.base import Array
 
 STEPS = 65535
 """Positions within a box are stored as whole numbers, from 0 at one side to this at the other."""
+NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
+"""The arrays of a `BoxTree` that have an entry for each node, in the order of its fields."""
 STORED_TYPES = {
     "child": "<i4",
     "axis": "<u2",

@@ -14,33 +14,32 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.partition import STEPS, BoxTree
+from baselines.problems.partition import NODE_FIELDS, STEPS, BoxTree
 from baselines.solving.stopping import StopRules
 
 MOST_LEVELS = 3
 """How many splits in a row a bounder may plan for a box."""
 _MOST_BATCHES = 16
 """Of boxes, in one step."""
-_NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
 
 
 def node_table(count: int, size: int, rows: int) -> Array:
     """Blank leaves, with the fields that a `BoxTree` has for each node."""
     types = ("i4", "u2", "u2", "u1", ("u2", (size,)), ("f4", (rows,)), "f8")
-    nodes = np.zeros(count, list(zip(_NODE_FIELDS, types, strict=True)))
+    nodes = np.zeros(count, list(zip(NODE_FIELDS, types, strict=True)))
     nodes["child"] = -1
     return nodes
 
 
 def box_tree(nodes: Array, **rest: Array) -> BoxTree:
     """From a table of nodes."""
-    return BoxTree(**{name: nodes[name] for name in _NODE_FIELDS}, **rest)
+    return BoxTree(**{name: nodes[name] for name in NODE_FIELDS}, **rest)
 
 
 def pruned(tree: BoxTree, share: float) -> BoxTree:
     """The tree as it was when it had about this share of its nodes."""
     size = tree.child[tree.child >= share * len(tree.child)].min(initial=len(tree.child))
-    fields = {name: getattr(tree, name)[:size] for name in _NODE_FIELDS}
+    fields = {name: getattr(tree, name)[:size] for name in NODE_FIELDS}
     return replace(tree, **fields | {"child": np.where(tree.child < size, tree.child, -1)[:size]})
 
 
@@ -320,7 +319,7 @@ class Forest:
         self._nodes, self._node_owners = _Table(nodes.take(stays)), _Table(owners[stays])
         self._take_stock()
         nodes = nodes.take(leaves)
-        fields = [nodes[name] for name in _NODE_FIELDS]
+        fields = [nodes[name] for name in NODE_FIELDS]
         return [
             BoxTree(*(field[end - size : end] for field in fields))
             for size, end in zip(sizes.tolist(), ends.tolist(), strict=True)

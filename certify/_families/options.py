@@ -18,3 +18,5 @@ SHARED = {
     "limit_bounds": Option("The bounds b of the further linear constraints."),
 }
 TARGETS = Option("The SINR that each link or user needs: 10, 10dB, a list or a file.")
+MIN_POWER = Option("The least power of each link or subchannel.")
+COSTS = Option("What a unit of each link's or subchannel's power consumes.")

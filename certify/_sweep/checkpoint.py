@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines.problems.base import Array, Arrays
+from baselines.problems.base import Arrays
 from baselines.problems.errors import InputError
 from certify._files.json_files import parse
 from certify._files.reading import PathLike, explained
 from certify._files.writing import atomically, write_text
 
 FORMAT, VERSION = "mimo-certify sweep", 1
+FIGURES = ("value", "gap", "verdict", "note")
+"""What is saved of each sample."""
 _NAME = re.compile(r"(chunk|part)-(\d+)-(\d+)-(\d+)\.npz")
 
 Key = tuple[int, int, int]
@@ -96,9 +98,7 @@ class Checkpoint:
 def _load(path: Path) -> Arrays | None:
     try:
         with explained(path), path.open("rb") as file, np.load(file) as archive:
-            figures: dict[str, Array] = {
-                name: archive[name] for name in ("value", "gap", "verdict", "note")
-            }
+            figures: Arrays = {name: archive[name] for name in FIGURES}
     except InputError:
         return None
     shape = (figures["value"].size,)

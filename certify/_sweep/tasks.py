@@ -22,7 +22,7 @@ from certify._operations.solve import Request, solve_quietly
 from certify._operations.user_solvers import Solver, attempt
 from certify._results.certificate import Certificate
 from certify._results.display import tally
-from certify._sweep.checkpoint import Key
+from certify._sweep.checkpoint import FIGURES, Key
 
 VERDICTS = ("optimal", "suboptimal", "inconclusive", "infeasible", "error", "unattainable")
 """Checkpoints store their positions."""
@@ -37,7 +37,6 @@ _GROWTH = 8
 """Their number grows by this factor while that closes them all."""
 _ENTRIES = 2**17
 """Of the channels in one call, so that large ones show progress too."""
-_SAVED = ("value", "gap", "verdict", "note")
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,7 @@ def run(task: Task) -> tuple[Key, Arrays]:
     start, parts = time.perf_counter(), list[Arrays]()
     with threadpool_limits(1):  # workers already fill the cores
         for figures in (_searched if task.recipe.searches else _solved)(task, samples):
-            parts.append({name: figures[name] for name in _SAVED})
+            parts.append({name: figures[name] for name in FIGURES})
             if time.perf_counter() - start > SHIFT:
                 break
     return task.key, _joined(parts)

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.partition import STEPS, BoxTree, Partition
+from baselines.problems.partition import NODE_FIELDS, STEPS, BoxTree, Partition
 
 # Arrays of this many entries stay in the processor's cache.
 _ENTRIES = 2**14
-_NODE_FIELDS = ("child", "axis", "cut", "rounds", "tangent", "multipliers", "trim")
 
 
 class Bounded(NamedTuple):
@@ -86,12 +85,12 @@ def join(trees: Sequence[Any] | Array, most_nodes: int) -> Joined | None:
         ]
         if len(instances) < 2:
             return None
-        columns = {name: [vars(trees[i])[name] for i in instances] for name in _NODE_FIELDS}
+        columns = {name: [vars(trees[i])[name] for i in instances] for name in NODE_FIELDS}
         lengths = np.array([[array.shape[0] for array in own] for own in columns.values()])
         fields = {name: np.concatenate(own, casting="no") for name, own in columns.items()}
     except (AttributeError, IndexError, TypeError, ValueError):  # they are no arrays, or unalike
         return None
-    sizes, child = lengths[_NODE_FIELDS.index("child")], fields["child"]
+    sizes, child = lengths[NODE_FIELDS.index("child")], fields["child"]
     if not ((lengths == sizes).all() and child.ndim == 1 and child.dtype.kind == "i"):
         return None
     if not (np.abs(child.astype(int) + 0.5) < sizes.repeat(sizes)).all():  # it leaves its own tree

@@ -34,8 +34,7 @@ def model(problem: SumRateBeams, precondition: bool, rates: Array) -> Model:
     require("rates", rates, (rates >= 0) & (rates < 138), "from 0 to 138 nats")
     if not rates.any():
         raise InputError("rates must not all be zero.")
-    coupled = (problem._allowed() & (problem.channels != 0))[0]
-    unreachable = (rates > 0) & ~coupled.any(axis=1)
+    unreachable = (rates > 0) & ~problem._reachable()[0]
     if unreachable.any():
         raise InputError(
             f"User {unreachable.argmax()} cannot be reached, so its entry of rates must be 0."

@@ -10,6 +10,7 @@ from baselines.problems.errors import InputError
 from baselines.problems.interference import EnergyEfficiency
 from certify._families.base import Draw, Option, Recipe, Shape, flat_array
 from certify._families.mistakes import Trial, Trials, other_channels
+from certify._families.options import COSTS
 from certify._families.power_control import cases
 from certify._families.power_control.interference import LinksFamily, local_residuals
 from certify.bounds.evidence import Core
@@ -29,7 +30,7 @@ class EfficiencyFamily(LinksFamily[EnergyEfficiency]):
     core = Core.of(efficiency)
     options = LinksFamily.options | {
         "circuit_power": Option("What the network consumes even if it sends nothing."),
-        "costs": Option("What a link consumes for each unit of power that it sends."),
+        "costs": COSTS,
     }
     mistakes = (*LinksFamily.mistakes, _ignored_costs)
 

@@ -11,9 +11,9 @@ from baselines.problems.base import Array, Arrays, assemble
 from baselines.problems.sinr import ProductSinr, SinrPowers
 from baselines.solving.linalg import ratio
 from baselines.solving.sinr import fill
-from certify._families.base import ChannelFamily, Draw, Option, Recipe, Shape, flat_array
+from certify._families.base import ChannelFamily, Draw, Recipe, Shape, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS, transposed
-from certify._families.options import SHARED, TARGETS
+from certify._families.options import MIN_POWER, SHARED, TARGETS
 from certify._families.power_control import fair_cases
 from certify._families.power_control.interference import InterferenceFamily
 from certify._results.display import unflatten
@@ -43,7 +43,7 @@ class PowersFamily(ChannelFamily[AnyPowers]):
         "max_power": InterferenceFamily.options["max_power"],
         "targets": TARGETS,
         "self_interference": InterferenceFamily.options["self_interference"],
-        "min_power": Option("The least that each link may send."),
+        "min_power": MIN_POWER,
     }
     mistakes = (transposed, *MISREAD_ARGUMENTS)
     spenders, sweeping = InterferenceFamily.spenders, InterferenceFamily.sweeping

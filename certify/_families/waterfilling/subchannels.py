@@ -18,7 +18,7 @@ from baselines.waterfilling.base import Criterion
 from baselines.waterfilling.methods import criterion
 from certify._families.base import ChannelFamily, Draw, Option, Recipe, Shape, Sweeping, flat_array
 from certify._families.mistakes import MISREAD_ARGUMENTS
-from certify._families.options import SHARED
+from certify._families.options import COSTS, MIN_POWER, SHARED
 from certify._families.waterfilling import cases
 from certify._families.waterfilling.mistakes import ignored_arguments, rate_in_bits
 from certify._results.certificate import Certificate
@@ -115,8 +115,8 @@ class SubchannelFamily(ChannelFamily[AnySubchannels]):
         "total_mse": Option("The greatest sum of mean squared errors."),
         "rate": Option("The least rate, in nats."),
         "weights": Option("The weight of each user, link or subchannel."),
-        "costs": Option("What a unit of each link's or subchannel's power consumes."),
-        "min_power": Option("The least power of each link or subchannel."),
+        "costs": COSTS,
+        "min_power": MIN_POWER,
         "max_power": Option("The greatest power of each link or subchannel."),
         "nakagami": Option("The shape m of Nakagami fading."),
         "streams": Option("Each carrier's streams."),

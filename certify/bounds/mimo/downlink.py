@@ -71,18 +71,18 @@ def covariance_scale(problem: Downlink, covariance: Array) -> Array:
 
 def screen(problem: Downlink, candidate: Arrays) -> tuple[Arrays, Violations]:
     """The point behind finite covariances or factors, and its violations."""
-    point = dict(candidate)
+    point, diagonal = dict(candidate), budgets(problem)
     violations: Violations = {}
     if "covariance" in point:
         covariance = point.pop("covariance")
         factors, defects = factorise(covariance, covariance_scale(problem, covariance))
         point |= factors
         violations |= defects
-        may_send = budgets(problem).reach[:, None, None] > 0
+        may_send = diagonal.reach[:, None, None] > 0
         used = diagonal_powers(covariance, may_send).sum(axis=(1, 2))
     else:
         used = antenna_powers(point["factor"])
-    violations |= budgets(problem).violations(used, _terms(point["factor"]))
+    violations |= diagonal.violations(used, _terms(point["factor"]))
     if problem._full_limits is not None and problem.limit_bounds is not None:
         load, error = limit_loads(problem, point["factor"])
         if FACTOR_ERROR in point:

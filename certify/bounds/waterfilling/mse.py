@@ -13,7 +13,15 @@ import numpy as np
 from baselines.problems import subchannels
 from baselines.problems.base import Array, Arrays
 from baselines.problems.subchannels import Carriers, MinPower
-from certify.bounds.rounding import EPS, Enclosure, add, admissible, rounded_down, rounded_up
+from certify.bounds.rounding import (
+    EPS,
+    Enclosure,
+    add,
+    admissible,
+    enclosed,
+    rounded_down,
+    rounded_up,
+)
 from certify.bounds.waterfilling.subchannels import (
     ROUNDING,
     Budget,
@@ -179,7 +187,7 @@ class HarmonicSinr(Budget[Carriers]):
         with np.errstate(divide="ignore", over="ignore"):
             inverse = add(sums.less(0).value / np.abs(sums.less(problem.streams).value))
         value = len(problem.modes) / inverse
-        return Enclosure(rounded_down(value, 8 * ROUNDING), value, rounded_up(value, 8 * ROUNDING))
+        return enclosed(value, 8 * ROUNDING)
 
     def bound(self, problem: Carriers, dual: Arrays) -> Array:
         """At least the optimum: `K / (M - sum (sqrt(a) - 1)^2)`, where that is positive."""
