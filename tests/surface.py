@@ -14,6 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import typer
 
@@ -68,7 +69,27 @@ def problems():
             channel, power=2, antenna_power=1, limits=(np.diag([1, 1, 0]), 1), weights=[1, 2]
         ),
         certify.SumRateBeams(channel, power=[1, 10], weights=[1, 2], noise=[1, 2]),
+        certify.EnergyEfficiency(gains, noise=0.1, max_power=1, circuit_power=0.5),
     ]
+
+
+def model_results():
+    """What the public functions return for a user's own model."""
+    s, p = cp.Variable((2, 2), hermitian=True, name="s"), cp.Variable(2, nonneg=True, name="p")
+    h = np.array([[1, 0.5j], [0.3, 1]])
+    rate = cp.log_det(np.eye(2) + h @ s @ h.conj().T) + cp.sum(cp.sqrt(p))
+    budget = (cp.real(cp.trace(s)) + cp.sum(p) <= 4).set_label("budget")
+    program = cp.Problem(cp.Maximize(rate), [s >> 0, budget])
+    solution = certify.solve(program)
+    return {
+        "model's solution": solution,
+        "model's problem": solution.problem,
+        "model's certificate": solution.certificate,
+        "model's plain solution": certify.solve(program, "cvxpy", rtol=1e-4),
+        "model's poor answer": certify.check(program, {s: np.eye(2), p: [1, 0]}),
+        "model's broken answer": certify.check(program, {s: np.eye(2), p: [2, 1]}),
+        "model's comparison": certify.compare(program, solvers="CLARABEL"),
+    }
 
 
 def results():
@@ -89,6 +110,7 @@ def results():
     with tempfile.TemporaryDirectory() as folder:
         certify.solve(single).certificate.save(Path(folder, "c.json"))
         found["verification"] = certify.verify(Path(folder, "c.json"))
+    found |= model_results()
     return found | {
         "check": certify.check(single, np.eye(3) / 2),
         "history": comparison["fixed-point"].solution.history,
@@ -150,7 +172,7 @@ def attributes():
         found[name] = sorted({*public(thing), *(f.name for f in fields if f.name[0] != "_")})
         if hasattr(thing, "to_dict"):
             found[f"keys of {name}"] = sorted(thing.to_dict())
-        if isinstance(thing, certify.Problem):
+        if isinstance(thing, certify.Problem) and name != "model's problem":
             found[f"methods of {name}"] = certify.methods(thing)
     return found
 
@@ -185,4 +207,5 @@ if __name__ == "__main__":
     (folder / "certificates").mkdir()
     for name, thing in stored.items():
         if isinstance(thing, certify.Certificate):
-            thing.save(folder / "certificates" / f"{name.split(' of ')[-1].replace(' ', '-')}.json")
+            stem = name.split(" of ")[-1].replace("'s", "").replace(" ", "-")
+            thing.save(folder / "certificates" / f"{stem}.json")
