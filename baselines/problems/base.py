@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from baselines.problems.errors import InputError
 
 Array = NDArray[Any]
+Sparse = Any
+"""A sparse array of SciPy's, which ships no types."""
 Arrays = dict[str, Array]
 """A point or a dual: named arrays whose first axis runs over the instances."""
 Axes = Mapping[str, tuple[str, ...]]

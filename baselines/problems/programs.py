@@ -8,55 +8,25 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems import validation
-from baselines.problems.base import Array, Problem
+from baselines.problems.base import Array, Problem, Sparse
+from baselines.problems.cones import KINDS, Cones
 from baselines.problems.errors import InputError
-
-KINDS = ("zero", "nonnegative", "power", "exponential", "semidefinite")
 
 
 class Block(NamedTuple):
-    """An array of cones of one kind and size, on consecutive rows.
-
-    - "zero" and "nonnegative" have one row each.
-    - "power" holds `(u, v, z)` with `u^a v^(1 - a) >= norm(z)`, where `a` is the `exponent`. With
-      `a = 1/2` it is a second-order cone.
-    - "exponential" holds `(x, y, z)` with `y exp(x / y) <= z`.
-    - "semidefinite" holds the upper triangle of a real symmetric matrix, row by row.
-    """
+    """An array of cones of one kind and size, on consecutive rows. `KINDS` has the kinds."""
 
     kind: str
     shape: tuple[int, ...]
     size: int
     name: str
     """The part of the model that it comes from."""
-    exponent: Any = 0.5
+    exponent: Array | float = 0.5
 
-
-class Cones(NamedTuple):
-    """All the cones of a program that have one kind and size."""
-
-    kind: str
-    rows: Array
-    """(cones, size)"""
-    exponent: Array
-    """(cones,)"""
-
-    @property
-    def order(self) -> int:
-        """The number of rows of a semidefinite cone's matrix."""
-        return math.isqrt(2 * self.rows.shape[1])
-
-    @property
-    def signed(self) -> Array:
-        """Which of a cone's rows cannot be negative: (size,)."""
-        if self.kind == "semidefinite":
-            return np.equal(*np.triu_indices(self.order))
-        places = {"zero": [], "nonnegative": [0], "power": [0, 1], "exponential": [1, 2]}
-        return np.isin(np.arange(self.rows.shape[1]), places[self.kind])
-
-    def among(self, chosen: Array) -> "Cones":
-        """Some of them."""
-        return Cones(self.kind, self.rows[chosen], self.exponent[chosen])
+    def cones(self, first: int = 0) -> Cones:
+        """Its cones, if its rows begin with this one."""
+        rows = first + np.arange(math.prod(self.shape) * self.size).reshape(-1, self.size)
+        return KINDS[self.kind](rows, np.broadcast_to(self.exponent, self.shape).ravel())
 
 
 class Layout(NamedTuple):
@@ -95,7 +65,7 @@ class ConeProgram(Problem):
         variables: Where each of the model's variables lies in `x`.
     """
 
-    A: Any
+    A: Sparse
     b: Array
     c: Array
     offset: Array
@@ -182,6 +152,10 @@ class ConeProgram(Problem):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_model": None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.3.0 pickled its cones as tuples."""
+        vars(self).update(state, _cones=_grouped(state["blocks"]))
+
 
 def _require_moderate(name: str, numbers: Array) -> None:
     sizes = np.abs(numbers[numbers != 0])
@@ -200,13 +174,8 @@ def _whole(name: str, value: Any) -> Array:
 
 def _block(block: Block) -> Block:
     shape, size = tuple(_whole("shape", block.shape).tolist()), int(_whole("size", block.size))
-    order, exponent = math.isqrt(2 * max(size, 0)), np.array(block.exponent, float)
-    fits = {
-        "power": size >= 3,
-        "exponential": size == 3,
-        "semidefinite": 0 < 2 * size == order * (order + 1),
-    }
-    if block.kind not in KINDS or not fits.get(block.kind, size == 1) or min(shape, default=0) < 0:
+    exponent = np.array(block.exponent, float)
+    if block.kind not in KINDS or not KINDS[block.kind].fits(size) or min(shape, default=0) < 0:
         raise InputError(f"There is no cone of the kind {block.kind!r} with {size} rows.")
     validation.require("exponent", exponent, (exponent > 0) & (exponent < 1), "between 0 and 1")
     return Block(block.kind, shape, size, str(block.name), exponent)
@@ -221,15 +190,14 @@ def _layout(layout: Layout, columns: int) -> Layout:
 
 def _grouped(blocks: Sequence[Block]) -> tuple[Cones, ...]:
     """Equal cones together, so that NumPy can take each group at once."""
-    groups: dict[tuple[str, int], list[tuple[Array, Array]]] = {}
+    groups: dict[tuple[type[Cones], int], list[Cones]] = {}
     first = 0
     for block in blocks:
-        rows = first + np.arange(math.prod(block.shape) * block.size).reshape(-1, block.size)
-        exponent = np.broadcast_to(block.exponent, block.shape).ravel()
-        first += rows.size
-        if rows.size:
-            groups.setdefault((block.kind, block.size), []).append((rows, exponent))
+        cones = block.cones(first)
+        first += cones.rows.size
+        if cones.rows.size:
+            groups.setdefault((type(cones), block.size), []).append(cones)
     return tuple(
-        Cones(kind, *map(np.concatenate, zip(*parts, strict=True)))
-        for (kind, _), parts in groups.items()
+        cls(np.concatenate([c.rows for c in parts]), np.concatenate([c.exponent for c in parts]))
+        for (cls, _), parts in groups.items()
     )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array
+from baselines.problems.cones import Nonnegative
 from baselines.problems.programs import Block, ConeProgram
 
 
@@ -17,14 +18,8 @@ def idle_rows(program: ConeProgram, cost: Array) -> Array:
     while True:
         signs = np.zeros(len(forced))
         for cones in program._cones:
-            own, signed = forced[cones.rows], cones.signed
-            if cones.kind == "exponential":  # its first multiplier is at most 0, its last at least
-                own[:, 0] |= own[:, 2]
-                signs[cones.rows] = np.where(own[:, :1], signed, [-1, 0, 1])
-            else:
-                own[:, ~signed] |= own[:, signed].any(axis=1, keepdims=True)
-                signs[cones.rows] = signed
-            forced[cones.rows] = own
+            forced[cones.rows] = cones.vanishing_multipliers(forced[cones.rows])
+            signs[cones.rows] = cones.multiplier_signs(forced[cones.rows])
         count = abs(entries) @ ~forced
         one_sided = (count == 1) | (np.abs(entries @ (signs * ~forced)) == count)
         if not (more := (one_sided @ abs(entries) > 0) & ~forced).any():
@@ -41,10 +36,8 @@ def without(program: ConeProgram, idle: Array) -> tuple[ConeProgram, Array]:
     for cones in program._cones:
         whole = ~idle[cones.rows].any(axis=1)
         flat = cones.rows[~whole][~idle[cones.rows[~whole]]]
-        blocks.append(
-            Block(cones.kind, (whole.sum(),), cones.rows.shape[1], "", cones.exponent[whole])
-        )
-        blocks.append(Block("nonnegative", flat.shape, 1, ""))
+        blocks.append(Block(cones.kind, (whole.sum(),), cones.size, "", cones.exponent[whole]))
+        blocks.append(Block(Nonnegative.kind, flat.shape, 1, ""))
         rows += [cones.rows[whole].ravel(), flat]
     kept = np.concatenate(rows)
     return ConeProgram(program.A[kept], program.b[kept], 0 * program.c, 0, blocks), kept
@@ -57,7 +50,7 @@ def extended(
     matrix, b, blocks = program.A, program.b, program.blocks
     if cap is not None:
         matrix, b = sparse.vstack([matrix, program.c[None]]), np.append(b, cap)
-        blocks = (*blocks, Block("nonnegative", (), 1, "the cap"))
+        blocks = (*blocks, Block(Nonnegative.kind, (), 1, "the cap"))
     if column is not None:
         matrix = sparse.hstack([matrix, np.pad(column, (0, len(b) - len(column)))[:, None]])
     return ConeProgram(matrix, b, cost, 0, blocks)

@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Sparse
+from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
 from baselines.problems.errors import InputError
-from baselines.problems.programs import ConeProgram, Cones
+from baselines.problems.programs import ConeProgram
 from baselines.programs.units import Units, from_entries
 from baselines.solving.solver_output import SCS_INTERRUPTED, is_panic, without_panic_message
 from baselines.solving.stopping import Stop, StopRules
 
-_ORDER = ("zero", "nonnegative", "second-order", "semidefinite", "exponential", "power")
+
+class _SecondOrder(Power):
+    """Power cones with the exponent 1/2, which solvers take in another form."""
+
+
+_ORDER = (Zero, Nonnegative, _SecondOrder, Semidefinite, Exponential, Power)
 """Of the rows, as SCS needs it."""
 
 
@@ -53,9 +59,9 @@ class Run:
 class _SolverRows(NamedTuple):
     """How our rows become a solver's."""
 
-    forward: Any
+    forward: Sparse
     """The sparse map from our rows to the solver's."""
-    back: Any
+    back: Sparse
     """Its inverse."""
     groups: list[Cones]
     """The cones, in the solver's order."""
@@ -80,7 +86,7 @@ def centre_of(program: ConeProgram) -> Array:
     """A point that is well inside every cone and its dual cone. It is zero for equalities."""
     centre = np.zeros(len(program.b))
     for cones in program._cones:
-        centre[cones.rows] = [-1.05, 0.56, 1.26] if cones.kind == "exponential" else cones.signed
+        centre[cones.rows] = cones.centre
     return centre
 
 
@@ -114,22 +120,22 @@ def solve(program: ConeProgram, units: Units, run: Run, rules: StopRules) -> Ans
 
 def _standard_rows(program: ConeProgram, solver: str) -> _SolverRows:
     """Sort the cones, and write each as the solver takes it."""
-    groups = []
+    groups: list[Cones] = []
     for cones in program._cones:
-        square = (cones.exponent == 0.5) & (cones.kind == "power")
-        groups += [cones.among(square)._replace(kind="second-order"), cones.among(~square)]
-    groups = sorted((g for g in groups if g.rows.size), key=lambda g: _ORDER.index(g.kind))
-    parts: list[Any] = []
+        square = (cones.exponent == 0.5) & isinstance(cones, Power)
+        groups += [_SecondOrder(cones.rows[square], cones.exponent[square]), cones.among(~square)]
+    groups = sorted((g for g in groups if g.rows.size), key=lambda g: _ORDER.index(type(g)))
+    parts: list[tuple[Array, Array, Array | float]] = []
     first = 0
     for cones in groups:
         theirs = first + np.arange(cones.rows.size).reshape(cones.rows.shape)
-        ours, factors, first = cones.rows, np.ones(cones.rows.shape[1]), first + cones.rows.size
-        if cones.kind == "semidefinite":  # Clarabel takes the triangle by columns
+        ours, factors, first = cones.rows, np.ones(cones.size), first + cones.rows.size
+        if isinstance(cones, Semidefinite):  # Clarabel takes the triangle by columns
             order = (
                 np.lexsort(np.triu_indices(cones.order)) if solver == "CLARABEL" else slice(None)
             )
             ours, factors = ours[:, order], np.where(cones.signed, 1, np.sqrt(2))[order]
-        if cones.kind == "second-order":  # (u + v) / 2 >= norm((u - v) / 2, z)
+        if isinstance(cones, _SecondOrder):  # (u + v) / 2 >= norm((u - v) / 2, z)
             factors[:2] = 0.5, -0.5
             parts.append((theirs[:, :2], ours[:, 1::-1], 0.5))
         parts.append((theirs, ours, factors))
@@ -138,26 +144,26 @@ def _standard_rows(program: ConeProgram, solver: str) -> _SolverRows:
     return _SolverRows(forward, back, groups)
 
 
-def _clarabel_cones(group: Cones) -> list[Any]:
+def _clarabel_cones(group: Cones) -> list[object]:
     import clarabel
 
     count, size = group.rows.shape
-    match group.kind:
-        case "zero":
+    match group:
+        case Zero():
             return [clarabel.ZeroConeT(count)]
-        case "nonnegative":
+        case Nonnegative():
             return [clarabel.NonnegativeConeT(count)]
-        case "second-order":
+        case _SecondOrder():
             return [clarabel.SecondOrderConeT(size)] * count
-        case "semidefinite":
+        case Semidefinite():
             return [clarabel.PSDTriangleConeT(group.order)] * count
-        case "exponential":
+        case Exponential():
             return [clarabel.ExponentialConeT()] * count
     return list(map(clarabel.PowerConeT, group.exponent))
 
 
 def _clarabel(
-    A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules
+    A: Sparse, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules
 ) -> _Output:
     import clarabel  # only now, so that verifying a certificate loads no solver
 
@@ -194,17 +200,16 @@ def _clarabel(
     return _Output(np.array(raw.x), np.array(raw.s), np.array(raw.z), status, stop, raw.iterations)
 
 
-def _scs(A: Any, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> _Output:
+def _scs(A: Sparse, b: Array, c: Array, groups: list[Cones], run: Run, rules: StopRules) -> _Output:
     import scs
 
-    def of_kind(kind: str) -> list[Cones]:
-        return [group for group in groups if group.kind == kind]
-
-    counted = {"z": "zero", "l": "nonnegative", "ep": "exponential"}
-    cones: dict[str, Any] = {k: sum(len(g.rows) for g in of_kind(v)) for k, v in counted.items()}
-    cones["q"] = [g.rows.shape[1] for g in of_kind("second-order") for _ in g.rows]
-    cones["s"] = [g.order for g in of_kind("semidefinite") for _ in g.rows]
-    cones["p"] = [float(exponent) for g in of_kind("power") for exponent in g.exponent]
+    counted = {"z": Zero, "l": Nonnegative, "ep": Exponential}
+    cones: dict[str, int | list[float]] = {
+        key: sum(len(g.rows) for g in groups if type(g) is cls) for key, cls in counted.items()
+    }
+    cones["q"] = [g.size for g in groups if type(g) is _SecondOrder for _ in g.rows]
+    cones["s"] = [g.order for g in groups if isinstance(g, Semidefinite) for _ in g.rows]
+    cones["p"] = [float(exponent) for g in groups if type(g) is Power for exponent in g.exponent]
     own: dict[str, Any] = {"eps_abs": run.accuracy, "eps_rel": run.accuracy, "verbose": run.verbose}
     own |= {"max_iters": min(rules.max_iter or 20_000, 2**31 - 1)}
     if np.isfinite(rules.seconds_left):

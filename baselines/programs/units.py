@@ -3,14 +3,17 @@
 Nothing here is trusted: points and multipliers are mapped back before they are judged.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Sparse
+from baselines.problems.cones import Exponential
 from baselines.problems.programs import ConeProgram
 
 _FITS = 4
@@ -25,7 +28,7 @@ class Units:
     `rows` maps every cone onto itself.
     """
 
-    rows: Any
+    rows: Sparse
     columns: Array
     objective: float
 
@@ -39,8 +42,7 @@ class Units:
         """
         b = program.b.copy()
         for cones in program._cones:
-            if cones.kind == "exponential":  # there, a constant is the logarithm of a unit
-                b[cones.rows[:, 0]] = 0
+            b[cones.rows[:, cones.logarithmic]] = 0  # there, a constant is the logarithm of a unit
         table = sparse.block_array([[program.A, b[:, None]], [program.c[None], None]], format="coo")
         freedom = sparse.block_diag([_freedom(program), np.ones((1, 1))], format="csr")
         own = sparse.eye_array(len(program.c) + 1, len(program.c), format="csr")
@@ -68,9 +70,7 @@ class Units:
         columns = self.columns * np.clip(np.abs(x) / self.columns, 1e-2, 1e6)
         terms = np.abs(program.b) + abs(program.A) @ columns
         for cones in program._cones:
-            if cones.kind == "exponential":
-                terms[cones.rows[:, 0]] = 0
-            if cones.kind in ("power", "semidefinite"):
+            if not cones.linear:  # its signed rows alone say how large it is
                 terms[cones.rows[:, ~cones.signed]] = 0
         freedom, known = _freedom(program), np.flatnonzero(terms > 0)
         rows = freedom @ _fit(freedom[known], -np.log(terms[known]), 1)
@@ -78,14 +78,17 @@ class Units:
         return type(self)(_row_map(program, rows), columns, 1 / size if size else 1.0)
 
 
-def from_entries(parts: list[Any], shape: tuple[int, int]) -> Any:
+def from_entries(
+    parts: Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]], shape: tuple[int, int]
+) -> Sparse:
     """A sparse matrix from triples of rows, columns and values, each of which broadcasts."""
-    triples = [np.broadcast_arrays(*part) for part in [(np.zeros(0, int),) * 3, *parts]]
+    none = np.zeros(0, int)
+    triples = [np.broadcast_arrays(*part) for part in [(none, none, none), *parts]]
     rows, columns, values = (np.concatenate(own, axis=None) for own in zip(*triples, strict=True))
     return sparse.csr_array((values * 1.0, (rows, columns)), shape)
 
 
-def _fit(design: Any, wanted: Array, fits: int = _FITS) -> Array:
+def _fit(design: Sparse, wanted: Array, fits: int = _FITS) -> Array:
     """Least squares, repeated with little weight on the entries that stay tiny."""
     weights, ridge = np.ones(len(wanted)), 1e-8 * sparse.eye_array(design.shape[1])
     for _ in range(fits):
@@ -101,31 +104,22 @@ def _fit(design: Any, wanted: Array, fits: int = _FITS) -> Array:
     return np.clip(fit, -230, 230)
 
 
-def _freedom(program: ConeProgram) -> Any:
+def _freedom(program: ConeProgram) -> Sparse:
     """A sparse matrix from free numbers to the logarithms of row scales that keep every cone."""
     parts, first = [], 0
     for cones in program._cones:
-        count, size = cones.rows.shape
-        if cones.kind == "semidefinite":  # D S D
-            pairs = np.transpose(np.triu_indices(cones.order))
-            free, weights = cones.order, np.ones((count, size, 2))
-        elif cones.kind == "power":  # u, v, and their weighted geometric mean for z
-            shares = np.where(cones.signed, np.arange(size) == 0, cones.exponent[:, None])
-            free, pairs, weights = 2, np.tile([0, 1], (size, 1)), np.stack([shares, 1 - shares], 2)
-        else:  # one for all, and for an exponential cone, another for z
-            pairs = (np.arange(size) == 2)[:, None]
-            free, weights = 1 + (size == 3), np.ones((count, size, 1))
-        numbers = first + free * np.arange(count)[:, None, None] + pairs
-        parts.append((cones.rows[..., None], numbers, weights))
+        count, (free, numbers, weights) = len(cones.rows), cones.scaling
+        own = first + free * np.arange(count)[:, None, None] + numbers
+        parts.append((cones.rows[..., None], own, weights))
         first += free * count
     return from_entries(parts, (len(program.b), first))
 
 
-def _row_map(program: ConeProgram, logarithms: Array) -> Any:
+def _row_map(program: ConeProgram, logarithms: Array) -> Sparse:
     """The scales. An exponential cone is kept by `(x, y, z) -> (x + a y, y, e^a z)`."""
     row_map = sparse.diags_array(np.exp(logarithms)).tocsr()
     for cones in program._cones:
-        if cones.kind == "exponential":
+        if isinstance(cones, Exponential):
             x, y, z = cones.rows.T
             shift = (logarithms[z] - logarithms[y]) * np.exp(logarithms[y])
             row_map = row_map + sparse.csr_array((shift, (x, y)), row_map.shape)

@@ -4,15 +4,16 @@ Floating point only chooses directions `D` in which to move a point or multiplie
 solution of the equations along them is enclosed in balls, and then proven to lie in its cones.
 """
 
-from typing import Any
+from functools import singledispatch
 
 import numpy as np
 from flint import acb_mat, arb, arb_mat
 from scipy import sparse
 
-from baselines.problems.base import Array, Arrays
+from baselines.problems.base import Array, Arrays, Sparse
+from baselines.problems.cones import Cones, Exponential, Power, Semidefinite, Zero
 from baselines.problems.errors import TooLargeError
-from baselines.problems.programs import ConeProgram, Cones
+from baselines.problems.programs import ConeProgram
 from certify._proofs.balls import UNATTAINABLE, UNKNOWN, positive_definite, real
 from certify.bounds.programs import primal, violation
 from certify.bounds.programs.dual import dual_system
@@ -23,14 +24,14 @@ MOST_WORK = 3e9
 """The rows of the program, times the square of the number of equations."""
 
 
-def _product(matrix: Any, vector: Array) -> Array:
+def _product(matrix: Sparse, vector: Array) -> Array:
     """A sparse matrix of doubles times balls."""
     entries, result = sparse.coo_array(matrix), real(np.zeros(matrix.shape[0]))
     np.add.at(result, entries.row, real(entries.data) * vector[entries.col])
     return result
 
 
-def _solution_near(matrix: Any, constant: Array, start: Array, basis: Any) -> Array | None:
+def _solution_near(matrix: Sparse, constant: Array, start: Array, basis: Sparse) -> Array | None:
     """Balls around a solution of `constant + matrix @ z = 0`, along the basis from `start`."""
     kept = needed(matrix, constant)
     matrix, point = matrix[kept], real(start)
@@ -53,39 +54,53 @@ def _solution_near(matrix: Any, constant: Array, start: Array, basis: Any) -> Ar
     return point - np.array((directions * amounts).entries(), object)
 
 
-def _in_cone(cones: Cones, entries: Array, exponent: float, dual: bool) -> bool:
-    """Whether all points of the balls are in one cone, or in its dual cone."""
-    if cones.kind == "zero":
-        return dual or all(entry == 0 for entry in entries)
+def _on_face(cones: Cones, entries: Array) -> bool:
+    """Whether no signed row is negative, and all others are zero."""
     pairs = zip(entries, cones.signed, strict=True)
-    if all(entry >= 0 if signed else entry == 0 for entry, signed in pairs):
-        # The face of the primal exponential cone with x = 0 also needs y <= z.
-        return dual or cones.kind != "exponential" or bool(entries[1] <= entries[2])
-    if cones.kind == "power":
-        (u, v, *z), a = entries, arb(float(exponent))
-        u, v = (u / a, v / (1 - a)) if dual else (u, v)
-        return bool(u > 0 and v > 0 and (u**a * v ** (1 - a)) ** 2 >= sum(t * t for t in z))
-    if cones.kind == "exponential":
-        x, y, z = (entries[0] - entries[1], -entries[0], entries[2]) if dual else entries
-        return bool(y > 0 and z > 0 and y * (z / y).log() >= x)
-    if cones.kind == "semidefinite":
-        rows, columns = np.triu_indices(cones.order)
-        matrix = np.empty((cones.order, cones.order), object)
-        matrix[rows, columns] = matrix[columns, rows] = entries / np.where(
-            dual & ~cones.signed, 2, 1
-        )
-        if not all(entry > 0 for entry in np.diagonal(matrix)):
-            return False
-        roots = np.array([entry.sqrt().mid() for entry in np.diagonal(matrix)])
-        return positive_definite(acb_mat((matrix / roots / roots[:, None]).tolist()))
-    return False
+    return all(entry >= 0 if signed else entry == 0 for entry, signed in pairs)
 
 
-def _in_cones(program: ConeProgram, entries: Array, dual: bool, skipped: Any = None) -> bool:
+@singledispatch
+def in_cone(cones: Cones, entries: Array, exponent: float, dual: bool) -> bool:
+    """Whether all points of the balls are in one cone, or in its dual cone."""
+    return (dual and isinstance(cones, Zero)) or _on_face(cones, entries)
+
+
+@in_cone.register
+def _in_power(cones: Power, entries: Array, exponent: float, dual: bool) -> bool:
+    if _on_face(cones, entries):
+        return True
+    (u, v, *z), a = entries, arb(float(exponent))
+    u, v = (u / a, v / (1 - a)) if dual else (u, v)
+    return bool(u > 0 and v > 0 and (u**a * v ** (1 - a)) ** 2 >= sum(t * t for t in z))
+
+
+@in_cone.register
+def _in_exponential(cones: Exponential, entries: Array, exponent: float, dual: bool) -> bool:
+    if _on_face(cones, entries):  # with x = 0, the cone itself also needs y <= z
+        return dual or bool(entries[1] <= entries[2])
+    x, y, z = (entries[0] - entries[1], -entries[0], entries[2]) if dual else entries
+    return bool(y > 0 and z > 0 and y * (z / y).log() >= x)
+
+
+@in_cone.register
+def _in_semidefinite(cones: Semidefinite, entries: Array, exponent: float, dual: bool) -> bool:
+    if _on_face(cones, entries):
+        return True
+    (matrix,) = cones.matrices(entries[None], dual=dual)
+    if not all(entry > 0 for entry in np.diagonal(matrix)):
+        return False
+    roots = np.array([entry.sqrt().mid() for entry in np.diagonal(matrix)])
+    return positive_definite(acb_mat((matrix / roots / roots[:, None]).tolist()))
+
+
+def _in_cones(
+    program: ConeProgram, entries: Array, dual: bool, skipped: Array | None = None
+) -> bool:
     """Whether the entries are in all cones, or dual cones, but those of the `skipped` rows."""
     return all(
         (skipped is not None and skipped[rows].all())
-        or _in_cone(cones, entries[rows], exponent, dual)
+        or in_cone(cones, entries[rows], exponent, dual)
         for cones in program._cones
         for rows, exponent in zip(cones.rows, cones.exponent, strict=True)
     )
@@ -95,7 +110,7 @@ def _slacks(program: ConeProgram, x: Array) -> Array:
     return real(program.b) - _product(program.A, x)
 
 
-def _in_model_units(program: ConeProgram, cost: Any) -> arb:
+def _in_model_units(program: ConeProgram, cost: arb) -> arb:
     value = (cost + real(program.offset.item())) * (-1 if program.maximise else 1)
     return arb(value.exp() if program.geometric else value)
 
@@ -108,7 +123,7 @@ def feasible(program: ConeProgram, candidate: Arrays, rtol: float) -> bool:
         or not (candidate["mismatch"] <= rtol + violation.ROUNDING).all()
     ):
         return False
-    slack, equal = _slacks(program, real(x)), primal.rows_of(program, "zero")
+    slack, equal = _slacks(program, real(x)), primal.rows_of(program, Zero)
     for direction in violation.directions(program, x, centre):
         room = real(direction) * rtol + real(2 * violation.allowances(program, x))
         met = all(abs(own) <= most for own, most in zip(slack[equal], room[equal], strict=True))
@@ -128,7 +143,7 @@ def attained(program: ConeProgram, point: Arrays) -> arb:
     """At an exact solution of the equalities next to the point, if that is in the other cones."""
     if (near := primal.feasible_near(program, point["x"])) is None:
         return UNKNOWN
-    tight = near.tight | primal.rows_of(program, "zero")
+    tight = near.tight | primal.rows_of(program, Zero)
     steps = sparse.diags_array(natural_steps(program.A, near.x, program.b))
     x = _solution_near(-program.A[tight], program.b[tight], near.x, steps)
     if x is None or not _in_cones(program, _slacks(program, x), False, tight):

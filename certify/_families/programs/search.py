@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from baselines.problems.base import Array
+from baselines.problems.cones import Zero
 from baselines.problems.programs import ConeProgram
 from baselines.programs.attempts import Attempts
 from baselines.programs.faces import idle_rows, without
@@ -157,7 +158,7 @@ class Search:
 
         Where the cones have no interior instead, a rounding error can buy much of the objective.
         """
-        program, equal = self.program, rows_of(self.program, "zero")
+        program, equal = self.program, rows_of(self.program, Zero)
         if self.last is None or "optimal" not in self.last.status:
             return None
         if feasible_near(without(program, ~equal)[0], self.last.x) is not None:

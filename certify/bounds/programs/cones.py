@@ -1,31 +1,26 @@
 """Whether a point is inside its cones, and how far multipliers can move within the dual cones.
 
 The functions on `Cones` take the entries of those cones, of shape (cones, size). The others take
-one entry for each row of the program. `baselines.problems.programs.Block` defines the cones.
+one entry for each row of the program. `baselines.problems.cones` defines the cones.
+
+"The allowances for rounding" in docs/cone-programs.md derives each allowance.
 """
 
-from typing import Any, NamedTuple
+from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from baselines.problems.base import Array
-from baselines.problems.programs import ConeProgram, Cones
+from baselines.problems.base import Array, Sparse
+from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
+from baselines.problems.programs import ConeProgram
 from certify.bounds.rounding import EPS, relative_error
 
 RADIUS = 0.25
 """Multipliers `y + W u` stay in a dual cone while that cone's part of `u` is at most this long."""
 _SMALLEST, _LARGEST = 1e-140, 1e140
 """Between these, no product of two entries underflows or overflows."""
-
-
-def matrices(cones: Cones, entries: Array, *, dual: bool = False) -> Array:
-    """The symmetric matrices. A multiplier off the diagonal is shared between its two places."""
-    rows, columns = np.triu_indices(cones.order)
-    entries = np.where(cones.signed, entries, entries / 2) if dual else entries
-    result = np.empty((len(entries), cones.order, cones.order))
-    result[:, rows, columns] = result[:, columns, rows] = entries
-    return result
 
 
 def _in_range(sizes: Array) -> Array:
@@ -42,7 +37,7 @@ class PowerMargin(NamedTuple):
     """At most `1 - (norm(z) / G)^2`."""
 
 
-def power_margin(cones: Cones, point: Array, error: Array, *, dual: bool) -> PowerMargin:
+def power_margin(cones: Power, point: Array, error: Array, *, dual: bool) -> PowerMargin:
     """The margin that holds on the whole box `point +- error`.
 
     The dual cone is the same with `u / a` and `v / (1 - a)` in place of `u` and `v`.
@@ -50,7 +45,9 @@ def power_margin(cones: Cones, point: Array, error: Array, *, dual: bool) -> Pow
     (u, v), a = _in_range(point[:, :2] - error[:, :2]).T, cones.exponent
     mean = (u / a) ** a * (v / (1 - a)) ** (1 - a) if dual else u**a * v ** (1 - a)
     ratios = (np.abs(point[:, 2:]) + error[:, 2:]) / mean[:, None]
-    # Rounding `1 - a` changes the power of `v` by that much times its logarithm.
+    # Near the boundary the squares add up to about 1. Each is within 24 EPS of its exact value, and
+    # their sum adds one EPS for each. Rounding `1 - a` changes `v^(1 - a)` by up to EPS / 2 times
+    # `log v`, and the square doubles that.
     rounding = relative_error(point.shape[1], 8) + 2 * EPS * np.abs(np.log(v)) * (a != 0.5)
     return PowerMargin(mean, 1 - np.vecdot(ratios, ratios) - rounding)
 
@@ -60,6 +57,8 @@ def exponential_margin(point: Array, error: Array) -> Array:
     x, z = point[:, 0] + error[:, 0], _in_range(point[:, 2] - error[:, 2])
     y = _in_range(point[:, 1] + [[-1], [1]] * error[:, 1])
     terms = y * np.log(z / y)
+    # Rounding `z / y` shifts the logarithm by an EPS or two, which `y` multiplies. Every other
+    # step is off by as little of its own result.
     rounding = relative_error() * (np.abs(x) + np.abs(terms) + y)
     return (terms - x - rounding).min(axis=0)
 
@@ -76,23 +75,38 @@ def semidefinite_factor(matrix: Array, error: Array) -> Array:
     scale = root[:, :, None] * root[:, None]
     usable = (np.abs(matrix) <= 2 * scale).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix / scale, 0))
+    # An eigenvalue moves by no more than the norm of a change (Weyl). LAPACK's own change is a
+    # multiple of the largest. Scaling moves each entry, of size 2 at most, by under 4 EPS of it.
     rounding = relative_error(order) * values[:, -1] + 8 * order * EPS
     values = values - (rounding + np.linalg.norm(error / scale, axis=(1, 2)))[:, None]
     return root[:, :, None] * vectors * np.sqrt(_in_range(values))[:, None]
 
 
+@singledispatch
 def inside(cones: Cones, point: Array, error: Array) -> Array:
-    """For each cone, whether the whole box `point +- error` lies in its interior."""
-    if cones.kind == "nonnegative":
-        return point[:, 0] > error[:, 0]
-    if cones.kind == "power":
-        return power_margin(cones, point, error, dual=False).margin > 0
-    if cones.kind == "exponential":
-        return exponential_margin(point, error) > 0
-    if cones.kind == "semidefinite":
-        factor = semidefinite_factor(matrices(cones, point), matrices(cones, error))
-        return np.isfinite(factor.sum(axis=(1, 2)))
+    """For each cone, whether the whole box `point +- error` lies in its interior, if it has one."""
     return np.zeros(len(point), bool)
+
+
+@inside.register
+def _inside_nonnegative(cones: Nonnegative, point: Array, error: Array) -> Array:
+    return point[:, 0] > error[:, 0]
+
+
+@inside.register
+def _inside_power(cones: Power, point: Array, error: Array) -> Array:
+    return power_margin(cones, point, error, dual=False).margin > 0
+
+
+@inside.register
+def _inside_exponential(cones: Exponential, point: Array, error: Array) -> Array:
+    return exponential_margin(point, error) > 0
+
+
+@inside.register
+def _inside_semidefinite(cones: Semidefinite, point: Array, error: Array) -> Array:
+    factor = semidefinite_factor(cones.matrices(point), cones.matrices(error))
+    return np.isfinite(factor.sum(axis=(1, 2)))
 
 
 def rows_inside(program: ConeProgram, point: Array, error: Array) -> Array:
@@ -112,7 +126,14 @@ class Entries(NamedTuple):
     """(cones, entries). They are NaN for a cone whose multipliers are not clearly inside."""
 
 
-def _power_ellipsoid(cones: Cones, y: Array) -> Entries:
+@singledispatch
+def _axes(cones: Cones, y: Array) -> Entries:
+    """The blocks of `W` for multipliers that are on no face. Those of a linear cone are outside."""
+    return Entries(np.zeros(1, int), np.zeros(1, int), np.nan * y)
+
+
+@_axes.register
+def _power_ellipsoid(cones: Power, y: Array) -> Entries:
     """Its axes: `u` alone by the margin; the ray through `y`; and each `z_i` by the margin's root,
     with the change of `u` that cancels the first order."""
     (mean, margin), size = power_margin(cones, y, 0 * y, dual=True), y.shape[1]
@@ -126,7 +147,8 @@ def _power_ellipsoid(cones: Cones, y: Array) -> Entries:
     )
 
 
-def _exponential_ellipsoid(y: Array) -> Entries:
+@_axes.register
+def _exponential_ellipsoid(cones: Exponential, y: Array) -> Entries:
     """Its axes: the ray through `y`; `v` alone by the margin; a tangent by the margin's root."""
     margin = _in_range(exponential_margin(*as_primal_exponential(y)))
     tangent = np.sqrt(np.minimum(margin / -y[:, 0], 1))
@@ -134,9 +156,10 @@ def _exponential_ellipsoid(y: Array) -> Entries:
     return Entries(np.array([0, 1, 2, 1, 1, 2]), np.array([0, 0, 0, 1, 2, 2]), values)
 
 
-def _semidefinite_ellipsoid(cones: Cones, y: Array) -> Entries:
+@_axes.register
+def _semidefinite_ellipsoid(cones: Semidefinite, y: Array) -> Entries:
     """`U -> L U L'`, where `Y >= L L'`."""
-    matrix, (i, j) = matrices(cones, y, dual=True), np.triu_indices(cones.order)
+    matrix, (i, j) = cones.matrices(y, dual=True), np.triu_indices(cones.order)
     factor = semidefinite_factor(matrix, 0 * matrix)
     first, second = factor[:, i], factor[:, j]
     values = first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]
@@ -145,7 +168,7 @@ def _semidefinite_ellipsoid(cones: Cones, y: Array) -> Entries:
     return Entries(rows, columns, values.reshape(len(y), -1))
 
 
-def ellipsoid(program: ConeProgram, y: Array, free: Array) -> Any:
+def ellipsoid(program: ConeProgram, y: Array, free: Array) -> Sparse:
     """A sparse, block-diagonal `W` for which `RADIUS` holds.
 
     Its block is NaN for a cone whose multipliers are not shown to be in the dual cone. Those of
@@ -155,23 +178,14 @@ def ellipsoid(program: ConeProgram, y: Array, free: Array) -> Any:
     """
     blocks = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for cones in program._cones:
-        own = y[cones.rows]
-        on_face: Any = np.where(cones.signed, own >= 0, own == 0).all(axis=1) | (
-            cones.kind == "zero"
-        )
+        own, equal = y[cones.rows], isinstance(cones, Zero)
+        on_face = np.asarray(np.where(cones.signed, own >= 0, own == 0).all(axis=1) | equal)
         rows = cones.rows[on_face].ravel()
-        blocks.append((rows, rows, (free if cones.kind == "zero" else y)[rows]))
+        blocks.append((rows, rows, (free if equal else y)[rows]))
         if on_face.all():
             continue
-        cones, own = cones.among(~on_face), own[~on_face]
-        if cones.kind == "power":
-            entries = _power_ellipsoid(cones, own)
-        elif cones.kind == "exponential":
-            entries = _exponential_ellipsoid(own)
-        elif cones.kind == "semidefinite":
-            entries = _semidefinite_ellipsoid(cones, own)
-        else:
-            entries = Entries(np.zeros(1, int), np.zeros(1, int), np.nan * own)
+        cones = cones.among(~on_face)
+        entries = _axes(cones, own[~on_face])
         blocks.append((cones.rows[:, entries.rows], cones.rows[:, entries.columns], entries.values))
     rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*blocks, strict=True))
     result = sparse.csr_array((values, (rows, columns)), (len(y), len(y)))
@@ -181,5 +195,5 @@ def ellipsoid(program: ConeProgram, y: Array, free: Array) -> Any:
 
 def longest_move(program: ConeProgram, u: Array) -> float:
     """The largest length of a cone's part of `u`. Equalities do not count."""
-    curbed = (cones for cones in program._cones if cones.kind != "zero")
+    curbed = (cones for cones in program._cones if cones.has_interior)
     return float(np.max([0, *(np.linalg.norm(u[cones.rows], axis=1).max() for cones in curbed)]))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array
+from baselines.problems.cones import Cones, Nonnegative, Zero
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import rows_inside
 from certify.bounds.programs.equations import (
@@ -35,11 +36,11 @@ def slacks(program: ConeProgram, x: Array) -> Rounded:
     return affine(program.A, -x, program.b)
 
 
-def rows_of(program: ConeProgram, kind: str) -> Array:
+def rows_of(program: ConeProgram, kind: type[Cones]) -> Array:
     """Which rows belong to cones of this kind."""
     result = np.zeros(len(program.b), bool)
     for cones in program._cones:
-        result[cones.rows] = cones.kind == kind
+        result[cones.rows] = isinstance(cones, kind)
     return result
 
 
@@ -68,7 +69,7 @@ def feasible_near(program: ConeProgram, x: Array) -> Feasible | None:
     its cone. A linear inequality that it does not leave inside is made an equality too, and so is a
     cone whose slack is zero up to rounding: zero belongs to every cone.
     """
-    tight, linear = rows_of(program, "zero"), rows_of(program, "nonnegative")
+    tight, linear = rows_of(program, Zero), rows_of(program, Nonnegative)
     for _ in range(_ROUNDS):
         rows = equations(program, tight)
         x = onto(program, x, rows)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array
-from baselines.problems.programs import ConeProgram, Cones
+from baselines.problems.cones import Cones, Exponential, Nonnegative, Zero
+from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import inside
 from certify.bounds.programs.equations import Rounded
 from certify.bounds.programs.primal import feasible_near, rows_of, slacks
@@ -46,7 +47,7 @@ def term_sizes(program: ConeProgram, x: Array, sizes: Array) -> Array:
     """
     matrix = abs(program.A)
     terms = np.where(program.b == 0, matrix @ sizes, np.abs(program.b) + matrix @ np.abs(x))
-    linear = rows_of(program, "zero") | rows_of(program, "nonnegative")
+    linear = rows_of(program, Zero) | rows_of(program, Nonnegative)
     return np.where(linear & program.geometric, 1, terms)
 
 
@@ -55,10 +56,10 @@ def inward(program: ConeProgram, terms: Array) -> Array:
     direction = np.maximum(terms, 1e-100)
     for cones in program._cones:
         own = direction[cones.rows]
-        if cones.kind == "exponential":
+        if isinstance(cones, Exponential):
             x, y, z = own.T
             direction[cones.rows[:, 0]] = -x - y * (1 + np.abs(np.log(z / y)))
-        elif cones.kind != "zero":
+        elif cones.has_interior:
             direction[cones.rows] = own * cones.signed
     return direction
 
@@ -70,7 +71,7 @@ def directions(program: ConeProgram, x: Array, centre: Array) -> list[Array]:
         return [own]
     # An equality has no slack. Its terms are taken at the centre, unless it has only one.
     sizes = np.maximum(np.abs(x), np.abs(central.x))
-    several = rows_of(program, "zero") & (np.diff(program.A.indptr) > 1)
+    several = rows_of(program, Zero) & (np.diff(program.A.indptr) > 1)
     terms = np.where(several, inward(program, term_sizes(program, x, sizes)), own)
     return [own, np.where(central.tight, terms, slacks(program, central.x).value)]
 
@@ -86,8 +87,8 @@ def shares(program: ConeProgram, slack: Rounded, direction: Array) -> Array:
 
 def _shares(cones: Cones, point: Array, error: Array, direction: Array) -> Array:
     """`shares` for some cones of one kind. For those that are not linear, it bisects on `log t`."""
-    if cones.kind in ("zero", "nonnegative"):
-        missing = np.abs(point) if cones.kind == "zero" else -point
+    if cones.linear:
+        missing = -point if cones.has_interior else np.abs(point)
         return np.asarray(np.maximum(missing + error, 0) / direction)[:, 0]
     result, outside = np.zeros(len(point)), ~inside(cones, point, error)
     cones, point, error, direction = (
@@ -113,6 +114,6 @@ def allowances(program: ConeProgram, x: Array) -> Array:
 def forgiven(program: ConeProgram, x: Array) -> Rounded:
     """The slacks, after that move. Those of equalities move towards zero."""
     (value, error), allowance = slacks(program, x), allowances(program, x)
-    equal = rows_of(program, "zero")
+    equal = rows_of(program, Zero)
     shrunk = np.maximum(np.abs(value) + error - allowance, 0)
     return Rounded(np.where(equal, shrunk, value + allowance), error * ~equal)
