@@ -1,6 +1,5 @@
 """Every problem class with its methods, gathered from the families' tables."""
 
-import difflib
 import re
 from collections.abc import Sequence
 
@@ -9,7 +8,7 @@ from baselines.mimo import methods as mimo
 from baselines.power_control import methods as power_control
 from baselines.problems.base import Problem
 from baselines.problems.errors import InputError
-from baselines.solving.methods import Method
+from baselines.solving.methods import Method, named
 from baselines.waterfilling import methods as waterfilling
 
 REGISTRY: dict[type[Problem], Sequence[Method]] = {}
@@ -55,12 +54,4 @@ def class_named(name: str | type[Problem]) -> type[Problem]:
 def find(problem: Problem | type[Problem], name: str) -> Method:
     """The method with this name, for a problem or a registered class."""
     cls = problem if isinstance(problem, type) else problem_class(problem)
-    for method in REGISTRY[cls]:
-        if isinstance(name, str) and method.name == name:
-            return method
-    names = [method.name for method in REGISTRY[cls]]
-    close = difflib.get_close_matches(str(name), names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(
-        f"Unknown method {name!r} for {cls.__name__}.{hint} Choose from: {', '.join(names)}."
-    )
+    return named(REGISTRY[cls], name, cls.__name__)

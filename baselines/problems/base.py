@@ -74,6 +74,8 @@ class Problem:
     """Whether it minimises under targets that may be out of reach, which is then a verdict."""
     _max_min: ClassVar[bool] = False
     """Whether its value is the least of the SINRs over their weights."""
+    _bound_convicts: ClassVar[bool] = False
+    """Whether a value far beyond the bound makes a point infeasible, however little it misses."""
     _axes: Axes
     """The names of each array's trailing axes. The first entry is the channel."""
 
@@ -198,6 +200,11 @@ class Problem:
         """Its unit with bits in place of nats, if it has nats."""
         return cls._unit.replace("nats", "bits") if "nats" in cls._unit else None
 
+    @classmethod
+    def _title(cls) -> str:
+        """The name that results show for the class."""
+        return cls.__name__
+
     def _describe(self) -> str:
         """The size of one instance, in words."""
         raise NotImplementedError
@@ -210,7 +217,7 @@ class Problem:
 
     def __repr__(self) -> str:
         batch = f", batch {self.batch_shape}" if self.batch_shape else ""
-        return f"{type(self).__name__}({self._describe()}{batch})"
+        return f"{self._title()}({self._describe()}{batch})"
 
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from baselines.problems import validation
@@ -52,6 +53,20 @@ class Layout(NamedTuple):
         return np.asarray(used[used > 0] - 1)
 
 
+class Errors(NamedTuple):
+    """At least the distance of each number of a program from the one that its model states."""
+
+    A: Sparse
+    b: Array
+    c: Array
+    offset: float
+
+    @staticmethod
+    def none(rows: int, columns: int) -> "Errors":
+        """For a program that is exact as it stands."""
+        return Errors(sparse.csr_array((rows, columns)), np.zeros(rows), np.zeros(columns), 0.0)
+
+
 class ConeProgram(Problem):
     """Minimise `c @ x + offset` subject to `b - A @ x` lying in a product of cones.
 
@@ -74,30 +89,25 @@ class ConeProgram(Problem):
     maximise: bool
     geometric: bool
     _cones: tuple[Cones, ...]
-    _model: Any = None
-    """The translation that it came from, unless it was read from a file or a pickle."""
-    _unit, _targets = "", True
+    _errors: Errors
+    _unit, _targets, _bound_convicts = "", True, True
 
     def __init__(
         self,
-        A: Any,
-        b: Any,
-        c: Any,
-        offset: Any,
-        blocks: Sequence[Any],
-        variables: Sequence[Any] = (),
+        A: Sparse | Mapping[str, ArrayLike],
+        b: ArrayLike,
+        c: ArrayLike,
+        offset: ArrayLike,
+        blocks: Sequence[Block | Mapping[str, Any]],
+        variables: Sequence[Layout | Mapping[str, Any]] = (),
         maximise: bool = False,
         geometric: bool = False,
+        errors: Errors | None = None,
     ) -> None:
         b, c = (np.array(vector, float, ndmin=1) for vector in (b, c))
-        if isinstance(A, Mapping):
-            places = tuple(_whole(name, A[name]) for name in ("row", "column"))
-            A = sparse.coo_array((np.array(A["value"], float), places), (len(b), len(c)))
-        A = sparse.csr_array(A, dtype=float, copy=True)
-        A.sum_duplicates()
-        A.eliminate_zeros()
-        blocks = [_block(Block(**own) if isinstance(own, Mapping) else own) for own in blocks]
-        rows = sum(math.prod(block.shape) * block.size for block in blocks)
+        A = matrix_of(A, (len(b), len(c)))
+        cones = [_block(Block(**own) if isinstance(own, Mapping) else own) for own in blocks]
+        rows = sum(math.prod(block.shape) * block.size for block in cones)
         if A.shape != (rows, c.size) or b.shape != (rows,) or c.ndim > 1 or np.ndim(offset):
             raise InputError("The shapes of A, b, c and the cones do not agree.")
         for name, numbers in {"A": A.data, "b": b, "c": c, "offset": np.ravel(offset)}.items():
@@ -110,12 +120,13 @@ class ConeProgram(Problem):
             A=A,
             b=b,
             c=c,
-            blocks=tuple(blocks),
-            variables=tuple(_layout(layout, len(c)) for layout in layouts),
+            blocks=tuple(cones),
+            variables=tuple(checked_layout(layout, len(c)) for layout in layouts),
             maximise=bool(maximise),
             geometric=bool(geometric),
             _maximise=bool(maximise),
-            _cones=_grouped(blocks),
+            _cones=_grouped(cones),
+            _errors=Errors.none(*A.shape) if errors is None else _errors(errors, A.shape),
         )
 
     def _values(self, x: Array) -> list[Array]:
@@ -123,7 +134,7 @@ class ConeProgram(Problem):
         with np.errstate(over="ignore"):
             return [layout.value(np.exp(x) if self.geometric else x) for layout in self.variables]
 
-    def _in_own_units(self, cost: Any) -> float:
+    def _in_own_units(self, cost: float) -> float:
         """The model's objective, from `c @ x`."""
         value = (cost + self.offset.item()) * (-1 if self.maximise else 1)
         return float(np.exp(min(value, 700)) if self.geometric else value)
@@ -138,9 +149,8 @@ class ConeProgram(Problem):
         raise IndexError(row)
 
     def _arguments(self) -> dict[str, Any]:
-        entries = self.A.tocoo()
         return {
-            "A": {"row": entries.row, "column": entries.col, "value": entries.data},
+            "A": entries_of(self.A),
             **{name: vars(self)[name] for name in ("b", "c", "offset", "maximise", "geometric")},
             "blocks": [block._asdict() for block in self.blocks],
             "variables": [layout._asdict() for layout in self.variables],
@@ -150,11 +160,41 @@ class ConeProgram(Problem):
         return f"{len(self.c):,} unknowns, {len(self.b):,} rows"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_model": None}
+        return dict(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.3.0 pickled its cones as tuples."""
-        vars(self).update(state, _cones=_grouped(state["blocks"]))
+        """Release 0.3.0 pickled its cones as tuples, and had no errors."""
+        exact = Errors.none(*state["A"].shape)
+        vars(self).update({"_errors": exact} | state, _cones=_grouped(state["blocks"]))
+
+
+def entries_of(matrix: Sparse) -> dict[str, Array]:
+    """A sparse matrix as a file holds it."""
+    entries = matrix.tocoo()
+    return {"row": entries.row, "column": entries.col, "value": entries.data}
+
+
+def matrix_of(given: Sparse | Mapping[str, ArrayLike], shape: tuple[int, ...]) -> Sparse:
+    """A copy that is stored by rows, from a matrix or from its `entries_of`."""
+    if isinstance(given, Mapping):
+        places = tuple(whole_numbers(name, given[name]) for name in ("row", "column"))
+        given = sparse.coo_array((np.array(given["value"], float), places), shape)
+    matrix = sparse.csr_array(given, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _errors(given: Errors, shape: tuple[int, ...]) -> Errors:
+    b, c = (np.array(vector, float, ndmin=1) for vector in (given.b, given.c))
+    own = Errors(matrix_of(given.A, shape), b, c, float(given.offset))
+    if own.A.shape != shape or (*b.shape, *c.shape) != shape:
+        raise InputError("The errors do not have the shapes of A, b and c.")
+    numbers = np.concatenate([own.A.data, b, c, own.offset], axis=None)
+    validation.require(
+        "errors", numbers, (numbers >= 0) & (numbers < np.inf), "finite, and 0 or more"
+    )
+    return own
 
 
 def _require_moderate(name: str, numbers: Array) -> None:
@@ -166,14 +206,18 @@ def _require_moderate(name: str, numbers: Array) -> None:
         )
 
 
-def _whole(name: str, value: Any) -> Array:
+def whole_numbers(name: str, value: ArrayLike) -> Array:
+    """As integers, if that is what they are."""
     array = np.asarray(value)
     validation.require(name, array, array == np.round(array), "a whole number")
     return array.astype(int)
 
 
 def _block(block: Block) -> Block:
-    shape, size = tuple(_whole("shape", block.shape).tolist()), int(_whole("size", block.size))
+    shape, size = (
+        tuple(whole_numbers("shape", block.shape).tolist()),
+        int(whole_numbers("size", block.size)),
+    )
     exponent = np.array(block.exponent, float)
     if block.kind not in KINDS or not KINDS[block.kind].fits(size) or min(shape, default=0) < 0:
         raise InputError(f"There is no cone of the kind {block.kind!r} with {size} rows.")
@@ -181,8 +225,9 @@ def _block(block: Block) -> Block:
     return Block(block.kind, shape, size, str(block.name), exponent)
 
 
-def _layout(layout: Layout, columns: int) -> Layout:
-    real, imag = (_whole(layout.name, part) for part in (layout.real, layout.imag))
+def checked_layout(layout: Layout, columns: int) -> Layout:
+    """With integer arrays, if it lies within this many columns."""
+    real, imag = (whole_numbers(layout.name, part) for part in (layout.real, layout.imag))
     if real.shape != imag.shape or np.abs([real, imag]).max(initial=0) > columns:
         raise InputError(f"The variable {layout.name} does not lie within x.")
     return Layout(str(layout.name), real, imag)

@@ -5,10 +5,11 @@ axis. Its module may define `objection(problem)`, which says why it does not sui
 Modules load on first use, so that CVXPY is not imported until a twin runs.
 """
 
+import difflib
 import functools
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,6 +37,11 @@ class Method:
     searches: bool = False
     """Whether it is a branch and bound. That takes a batch whole, to share the limits, and gives
     every dual to `StopRules.proposed`."""
+    as_given: bool = False
+    """Whether it is a plain solver on a user's model, whose point is judged without a repair."""
+    margin: float = 100
+    """How many times below the tolerance it aims when it helps to judge another answer, so that few
+    of those stay inconclusive."""
     forms: Mapping[str, str] = field(default_factory=dict)
     """The CVXPY models that it solves: for each name, MODULE:FUNCTION within its package. That
     takes a flat problem of one instance, `precondition` and any arguments of the form."""
@@ -43,7 +49,7 @@ class Method:
     @property
     def twin(self) -> bool:
         """Whether it goes through CVXPY."""
-        return ".conic." in self.module
+        return ".conic." in self.module or self.as_given
 
     @functools.cached_property
     def run(self) -> Callable[..., Proposal]:
@@ -82,6 +88,17 @@ class Method:
                 )
         if reason := self.objection(problem):
             raise NotApplicableError(f"Method {self.name!r} does not apply: {reason}. Try 'auto'.")
+
+
+def named(methods: Sequence[Method], name: str, owner: str) -> Method:
+    """The one of these methods that has this name. `owner` is the class that they solve."""
+    for method in methods:
+        if isinstance(name, str) and method.name == name:
+            return method
+    names = [method.name for method in methods]
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"Unknown method {name!r} for {owner}.{hint} Choose from: {', '.join(names)}.")
 
 
 def methods_in(package: str) -> Callable[..., Method]:

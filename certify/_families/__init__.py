@@ -1,13 +1,23 @@
 """The one table from problem classes to their families."""
 
 import inspect
-from typing import Any
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 from baselines.problems.base import Problem
 from baselines.problems.programs import ConeProgram
 from baselines.registry import REGISTRY, problem_class
 from certify._families import beamforming, mimo, power_control, programs, waterfilling
 from certify._families.base import ChannelFamily, Family
+from certify._families.programs.session import READING_OPTIONS, opened
+from certify._models.model import Model
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Given = Union[Problem, "cp.Problem"]
+"""What a user may give as a problem."""
 
 FAMILIES: dict[type[Problem], ChannelFamily[Any]] = {}
 """Of our own classes. A user's own model has no entry, since files and sweeps cannot name one."""
@@ -36,9 +46,29 @@ def option_names(cls: type[Problem]) -> list[str]:
     ]
 
 
-def any_family_of(problem: Problem) -> Family[Any]:
-    """`family_of`, also for the cone program of a user's own model."""
-    return programs.FAMILIES[0] if isinstance(problem, ConeProgram) else family_of(problem)
+class Admitted(NamedTuple):
+    """A user's problem as the operations take it."""
+
+    problem: Problem
+    family: Family[Any]
+    options: dict[str, Any]
+    """Those of the caller's that did not go into reading it."""
+
+
+def admitted(given: Given, options: Mapping[str, Any]) -> Admitted:
+    """A `cvxpy.Problem` is read into a model."""
+    family = any_family_of(given)
+    if not isinstance(given, Problem):
+        rest = {name: value for name, value in options.items() if name not in READING_OPTIONS}
+        return Admitted(opened(given, options), family, rest)
+    return Admitted(given, family, dict(options))
+
+
+def any_family_of(problem: Given) -> Family[Any]:
+    """`family_of`, also for a user's own model. Whoever has one has imported CVXPY."""
+    if isinstance(problem, (Model, getattr(sys.modules.get("cvxpy"), "Problem", Model))):
+        return programs.MODELS
+    return programs.BARE_PROGRAMS if isinstance(problem, ConeProgram) else family_of(problem)
 
 
 def family_of(problem: Problem | type[Problem]) -> ChannelFamily[Any]:

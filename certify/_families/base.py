@@ -1,5 +1,6 @@
 """All that the layers above need to know about a class of problems."""
 
+import contextlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,11 +8,14 @@ from typing import Any, ClassVar, Generic, NamedTuple, cast
 
 import numpy as np
 
+from baselines import registry
 from baselines.problems import validation
 from baselines.problems.base import AnyProblem, Array, Arrays, Problem, assemble, count, take
 from baselines.problems.errors import InputError
+from baselines.solving.methods import SOLVERS, Method, named
 from certify._families.mistakes import Mistake
 from certify._files.axes import Roles
+from certify._models.audit import Audit
 from certify._results.certificate import Certificate
 from certify._results.display import unflatten
 from certify._results.solution import Solution
@@ -67,6 +71,11 @@ class Family(ABC, Generic[AnyProblem]):
     certificate: type[Certificate] = Certificate
     solution: type[Solution] = Solution
     reading_options: ClassVar[tuple[str, ...]] = ()
+    feasibility_hint: str | None = None
+    """The method that must run before a point counts as feasible, if one must."""
+    has_referee: bool = False
+    """Whether one run of `auto` judges all rows of a comparison. It then runs first and in full,
+    and the many solvers that lack one of the problem's cones get no rows."""
 
     @abstractmethod
     def candidate(self, problem: AnyProblem, x: Any) -> Arrays:
@@ -97,6 +106,30 @@ class Family(ABC, Generic[AnyProblem]):
         return {"x": self.present(problem, point)}
 
     def read(self, problem: AnyProblem, x: Any, reading: Mapping[str, Any]) -> Arrays:
+        """What a user gives to `check`, as a candidate."""
+        return self._candidate_with(problem, x, reading)
+
+    def restored(self, problem: AnyProblem, saved: Mapping[str, Any]) -> Arrays:
+        """The reverse of `export`."""
+        if "x" not in saved:
+            raise InputError(f"An answer that is a dict needs the key 'x'; got {list(saved)}.")
+        return self._candidate_with(
+            problem, saved["x"], {k: v for k, v in saved.items() if k != "x"}
+        )
+
+    def returned(self, problem: AnyProblem, answer: Any) -> Arrays:
+        """What a user's function returned, as a candidate."""
+        if answer is None and problem._targets:  # it found that the targets are out of reach
+            answer = np.full(self.x_shape(problem), np.nan)
+        if isinstance(answer, Mapping):
+            return self.restored(problem, answer)
+        return self.read(problem, answer, {})
+
+    def placeholder(self, problem: AnyProblem) -> Arrays:
+        """Any candidate, to give its shapes to an answer that is missing."""
+        return self.read(problem, np.zeros(self.x_shape(problem)), {})
+
+    def _candidate_with(self, problem: AnyProblem, x: Any, reading: Mapping[str, Any]) -> Arrays:
         """`candidate`, after a look at the options."""
         for name in reading:
             if name not in self.reading_options:
@@ -104,6 +137,46 @@ class Family(ABC, Generic[AnyProblem]):
         if isinstance(x, Solution):
             raise InputError("x must be an array; got a Solution. Pass its .x instead.")
         return self.candidate(problem, x, **reading)
+
+    def methods(self, problem: AnyProblem) -> Sequence[Method]:
+        """All that it has, whether they suit this problem or not."""
+        return registry.REGISTRY[registry.problem_class(problem)]
+
+    def method(self, problem: AnyProblem, name: str) -> Method:
+        """The one with this name."""
+        return named(self.methods(problem), name, self.problem._title())
+
+    def helper(self, problem: AnyProblem, name: str) -> Method:
+        """The method with this name, as it runs to judge another answer."""
+        return self.method(problem, name)
+
+    def twin_solvers(self) -> Sequence[str]:
+        """Those on which a comparison runs its twins by default."""
+        return SOLVERS
+
+    def setup_seconds(self, problem: AnyProblem, method: Method) -> float:
+        """The time that went into the problem itself and counts for this method."""
+        return 0.0
+
+    def lent(self, problem: AnyProblem) -> contextlib.AbstractContextManager[object]:
+        """What a user's function gets to solve. Whatever it leaves there is undone afterwards."""
+        return contextlib.nullcontext(problem)
+
+    def judged(self, flat: AnyProblem, candidate: Arrays) -> Evidence:
+        """The evidence on an answer from outside."""
+        return Evidence.of_candidate(self.core, flat, candidate)
+
+    def reviewed(self, flat: AnyProblem, evidence: Evidence, rtol: float) -> Evidence:
+        """The last word on such an answer, once any helper has run."""
+        return evidence
+
+    def hand_over(self, solution: Solution) -> None:
+        """Do what else a user expects of `solve`."""
+        return
+
+    def audited(self, flat: AnyProblem, evidence: Evidence) -> Audit:
+        """Whether the parts of a problem that came from a file agree with each other."""
+        return Audit()
 
     def merge(self, size: int, parts: Sequence[tuple[Array, Arrays]]) -> Arrays:
         """One candidate for `size` instances, from those that were read for some of them."""

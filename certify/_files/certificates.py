@@ -13,10 +13,12 @@ from baselines.problems.errors import InputError
 from baselines.problems.partition import STORED_TYPES, BoxTree, Partition
 from baselines.problems.programs import ConeProgram
 from certify._files import json_files
+from certify._files.models import decode_model, encode_model
 from certify._files.reading import PathLike, explained
 from certify._files.writing import jsonable, write_text
+from certify._models.model import Model
 
-FORMAT, VERSION = "mimo-certify certificate", 3
+FORMAT, VERSION = "mimo-certify certificate", 4
 _MOST_BYTES = 2**30
 
 
@@ -49,7 +51,9 @@ def write_certificate(saved: Saved, path: PathLike) -> None:
 
 
 def _encode_problem(problem: Problem) -> dict[str, Any]:
-    """Only a cone program needs version 3, so that earlier releases can still read the others."""
+    """Each gets the first version that can hold it, so that earlier releases can still read it."""
+    if isinstance(problem, Model):
+        return {"version": 4, "problem": "Model", "arguments": encode_model(problem)}
     if isinstance(problem, ConeProgram):
         return {"version": 3, "problem": "ConeProgram", "arguments": jsonable(problem._arguments())}
     name = registry.problem_class(problem).__name__
@@ -57,6 +61,8 @@ def _encode_problem(problem: Problem) -> dict[str, Any]:
 
 
 def _decode_problem(name: Any, arguments: dict[str, Any]) -> Problem:
+    if name == "Model":
+        return decode_model(arguments)
     if name == "ConeProgram":
         return ConeProgram(**arguments)
     return registry.class_named(name)(**_decode(arguments))

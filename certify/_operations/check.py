@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines import registry
 from baselines.problems.base import Problem, flatten
 from baselines.solving.methods import Method
 from baselines.solving.stopping import StopRules
-from certify._families import family_of
-from certify._operations import programs
+from certify._families import Given, admitted, any_family_of
 from certify._operations.arguments import stop_rules
 from certify._operations.parallel import Progress, deal, run_all
 from certify._operations.processes import job_count
@@ -22,7 +20,7 @@ from certify.bounds.verdict import Verdict
 
 
 def check(
-    problem: programs.AnyProblem,
+    problem: Given,
     x: Any = None,
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -78,12 +76,8 @@ def check(
         infeasible
     """
     rules, jobs = stop_rules(rtol, atol, time_limit=time_limit), job_count(jobs)
-    if programs.is_model(problem):
-        return programs.check(problem, x, rules, dual, hint, reading)
-    family = family_of(problem)
-    evidence = Evidence.of_candidate(
-        family.core, flatten(problem), family.read(problem, x, reading)
-    )
+    problem, family, reading = admitted(problem, reading)
+    evidence = family.judged(flatten(problem), family.read(problem, x, reading))
     if dual is not None:
         evidence.offer_dual(family.read_dual(problem, dual))
     return judge(problem, evidence, rules, hint, progress, verdict_of(rules), jobs)
@@ -102,11 +96,13 @@ def judge(
 
     With a `question`, a costly search ends as soon as that is settled.
     """
-    family = family_of(problem)
-    helper = None if hint is None else registry.find(problem, hint)
+    family = any_family_of(problem)
+    helper = None if hint is None else family.helper(problem, hint)
     certificate = family.certify(problem, evidence, rules.rtol, rules.atol)
     if helper is None or certificate.ok:
-        return certificate
+        if (final := family.reviewed(evidence.problem, evidence, rules.rtol)) is evidence:
+            return certificate
+        return family.certificate(problem, family, final, rules.rtol, rules.atol)
     unsettled = np.flatnonzero(certificate._verdict != Verdict.OPTIMAL)
     hands = [unsettled[hand] for hand in deal(len(unsettled), jobs)]
     if len(hands) == 1:
@@ -115,7 +111,8 @@ def judge(
         works = [partial(_searched, helper, evidence.among(hand), question) for hand in hands]
         for hand, part in zip(hands, run_all(works, rules, progress, len(unsettled)), strict=True):
             evidence.adopt(part, hand)
-    return family.certificate(problem, family, evidence, rules.rtol, rules.atol)
+    final = family.reviewed(evidence.problem, evidence, rules.rtol)
+    return family.certificate(problem, family, final, rules.rtol, rules.atol)
 
 
 def _searched(

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines import registry
 from baselines.problems.base import Array, Problem, count, flatten, take
 from baselines.problems.errors import InputError, NotApplicableError, TooLargeError
 from baselines.problems.validation import whole_number
 from baselines.solving.methods import SOLVERS, Method
 from baselines.solving.stopping import Stop
-from certify._operations import programs
+from certify._families import Given, admitted, any_family_of
 from certify._operations.check import judge
 from certify._operations.parallel import Progress
 from certify._operations.solve import Request, reference_of, solve_quietly
@@ -25,7 +24,7 @@ from certify.bounds.verdict import Verdict
 
 
 def compare(
-    problem: programs.AnyProblem,
+    problem: Given,
     methods: Sequence[str] | None = None,
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -84,13 +83,9 @@ def compare(
     """
     request = Request(rtol, atol, max_iter, time_limit, history)
     request.rules()
-    own, installed = named(functions), solvers is SOLVERS
+    own, (problem, family, _) = named(functions), admitted(problem, {"allow_large": allow_large})
+    solvers = family.twin_solvers() if solvers is SOLVERS else solvers
     solvers = [str(name).upper() for name in ([solvers] if isinstance(solvers, str) else solvers)]
-    if programs.is_model(problem):
-        plain = {"solver_options": solver_options, "verbose": verbose, "allow_large": allow_large}
-        return programs.compare(
-            problem, methods, request.rules, own, None if installed else solvers, plain
-        )
     (chosen, left_out), size = _choose(problem, methods), count(problem)
     everyone = sample = np.arange(size)
     if twin_sample is not None and whole_number("twin_sample", twin_sample) < size:
@@ -102,6 +97,9 @@ def compare(
     total = sum(len(sample) if method.twin else size for method, _ in plan) + size * len(own)
     rows: list[Row] = []
     reference, done = None, 0
+    if family.has_referee:  # what it refuses, no other row can be judged on
+        with threadpool_limits(1):
+            reference = solve_quietly(problem, "auto", replace(request, max_iter=None), {})
 
     def report(finished: int, _: int = 0) -> None:
         if progress is not None:
@@ -110,12 +108,17 @@ def compare(
     for method, solver in plan:
         instances = sample if method.twin else everyone
         options = {"solver": solver, **twin_options} if method.twin else {}
-        row = run_method(
-            problem, instances, method.name, replace(request, progress=report), options, reference
-        )
+        if method.name == "auto" and reference is not None:
+            row = _with_solution(Row(method.name, None, "solved", instances), reference)
+        else:
+            counted = replace(request, progress=report)
+            row = run_method(problem, instances, method.name, counted, options, reference)
         if method.name == "auto":
             reference = row.solution
-        rows.append(row)
+        if family.has_referee and row.status == "skipped":
+            left_out[str(solver)] = "it lacks a cone that the model needs"
+        else:
+            rows.append(row)
         done += len(instances)
         report(0)
     for name, function in own.items():
@@ -129,10 +132,11 @@ def compare(
 
 def _choose(problem: Problem, names: Sequence[str] | None) -> tuple[list[Method], dict[str, str]]:
     """The methods to run, and why the others of the problem's do not apply."""
+    family = any_family_of(problem)
     if names is not None:
         names = [names] if isinstance(names, str) else names
-        return [registry.find(problem, name) for name in dict.fromkeys(names)], {}
-    known = registry.REGISTRY[registry.problem_class(problem)]
+        return [family.method(problem, name) for name in dict.fromkeys(names)], {}
+    known = family.methods(problem)
     reasons = {method.name: method.objection(flatten(problem)) for method in known}
     chosen = [method for method in known if reasons[method.name] is None]
     return chosen, {name: reason for name, reason in reasons.items() if reason is not None}
@@ -153,7 +157,8 @@ def run_method(
         problem = flatten(problem)[instances]
         hint = reference_of(hint, instances)
     try:
-        registry.find(problem, name).require(flatten(problem), options)  # this loads its libraries
+        method = any_family_of(problem).method(problem, name)
+        method.require(flatten(problem), options)  # this loads its libraries
         with threadpool_limits(1):
             solution = solve_quietly(problem, name, request, options, hint)
     except (NotApplicableError, TooLargeError) as error:
@@ -162,6 +167,10 @@ def run_method(
         raise
     except Exception as error:
         return replace(row, status="failed", note=f"{type(error).__name__}: {error}")
+    return _with_solution(row, solution)
+
+
+def _with_solution(row: Row, solution: Solution) -> Row:
     row = replace(
         row, solution=solution, certificate=solution.certificate, seconds=solution.seconds
     )

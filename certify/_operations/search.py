@@ -13,7 +13,7 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.solving.methods import Method
 from baselines.solving.stopping import Stop, StopRules
-from certify._families import family_of
+from certify._families import any_family_of
 from certify._operations.parallel import Progress
 from certify._operations.solve import consult
 from certify.bounds.evidence import Evidence
@@ -47,7 +47,7 @@ def search(
     progress: Progress | None = None,
 ) -> None:
     """`consult` the helper. Brackets that are cheap to close are closed, whatever the question."""
-    effort = family_of(evidence.problem).quick_search
+    effort = any_family_of(evidence.problem).quick_search
     if question is None or effort is None or helper.borrows_bound:
         consult(helper, evidence, instances, rules, progress)
         return

@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines import registry
 from baselines.problems.base import Array, Arrays, Problem, count, flatten, take
 from baselines.solving.methods import Method
 from baselines.solving.results import Proposal, gather, in_chunks
 from baselines.solving.stopping import INTERRUPT, Stop, StopRules
-from certify._families import family_of
-from certify._operations import programs
+from certify._families import Given, admitted, any_family_of
 from certify._operations.arguments import stop_rules
 from certify._operations.parallel import Progress, deal, joined, run_all
 from certify._operations.processes import job_count
@@ -65,7 +63,7 @@ class Request:
         return rules.with_memory(self.memory_limit)
 
 
-def methods(problem: programs.AnyProblem) -> list[str]:
+def methods(problem: Given) -> list[str]:
     """List the methods that apply to a problem.
 
     "auto" is the fast default. A name that starts with "cvxpy" is a CVXPY twin, that is, a CVXPY
@@ -86,15 +84,13 @@ def methods(problem: programs.AnyProblem) -> list[str]:
         >>> "waterfilling" in certify.methods(certify.SingleUser([[1, 2]], antenna_power=1))
         False
     """
-    if programs.is_model(problem):
-        return list(programs.METHODS)
-    candidates = registry.REGISTRY[registry.problem_class(problem)]
-    flat = flatten(problem)
+    candidates = any_family_of(problem).methods(problem)
+    flat = flatten(problem) if isinstance(problem, Problem) else problem
     return [method.name for method in candidates if method.objection(flat) is None]
 
 
 def solve(
-    problem: programs.AnyProblem,
+    problem: Given,
     method: str = "auto",
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -142,11 +138,13 @@ def solve(
         optimal [4.0, 1.0] 1.8326
     """
     request = Request(rtol, atol, max_iter, time_limit, history, progress, jobs=job_count(jobs))
-    if is_model := programs.is_model(problem):
-        solution = programs.solve(problem, method, request.rules(), options)
-    else:
-        solution = solve_quietly(problem, method, request, options)
-    if not (solution.certificate._settled.all() or (not is_model and _fairly_beaten(solution))):
+    rules = request.rules()
+    problem, family, options = admitted(problem, options)
+    if time_limit is not None:  # reading a model has taken some of it
+        request = replace(request, time_limit=max(rules.seconds_left, 1e-9))
+    solution = solve_quietly(problem, method, request, options)
+    family.hand_over(solution)
+    if not (solution.certificate._settled.all() or _fairly_beaten(solution)):
         warnings.warn(
             f"{method!r} did not certify its answer: {solution.certificate.reason}. "
             f"Stopped: {tally(solution.stop_reason)}.",
@@ -162,7 +160,8 @@ def _fairly_beaten(solution: Solution) -> bool:
     finished = np.isin(solution._proposal.stop, [Stop.CONVERGED, Stop.PUBLISHED_RULE])
     lost = (verdict == Verdict.SUBOPTIMAL) | np.isnan(solution.certificate._value)
     settled = solution.certificate._settled | (finished & lost)
-    return registry.find(solution.problem, solution.method).borrows_bound and bool(settled.all())
+    method = any_family_of(solution.problem).method(solution.problem, solution.method)
+    return method.borrows_bound and not method.as_given and bool(settled.all())
 
 
 def solve_quietly(
@@ -177,8 +176,8 @@ def solve_quietly(
     A method without a bound is measured against a `reference` point and dual, or else against a run
     of `auto`. An empty reference leaves it unmeasured.
     """
-    method, family = registry.find(problem, name), family_of(problem)
-    flat = flatten(problem)
+    family = any_family_of(problem)
+    method, flat = family.method(problem, name), flatten(problem)
     method.require(flat, options)  # this also loads the method, before the clocks start
     options = dict(options)
     if (earlier := options.pop("start", None)) is not None:
@@ -233,9 +232,9 @@ def _run(
     progress: Progress | None,
 ) -> Solution:
     """`solve_quietly` in this process, with the options read."""
-    family, flat, options = family_of(problem), flatten(problem), dict(options)
+    family, flat, options = any_family_of(problem), flatten(problem), dict(options)
     hint = options.pop("hint", "auto") if method.takes_hint else None
-    helper = None if hint is None else registry.find(problem, hint)
+    helper = None if hint is None else family.helper(problem, hint)
     everyone, start = np.arange(count(flat)), time.perf_counter()
     if method.searches:
         replayed = Evidence.of_nothing(family.core, flat, {})
@@ -245,9 +244,12 @@ def _run(
         evidence.adopt(replayed)
     else:
         proposal = propose(method, flat, rules, progress, options)
-        seconds = time.perf_counter() - start
-        evidence = Evidence.of_repair(family.core, flat, proposal.point)
-        evidence.offer_dual(proposal.dual)
+        seconds = time.perf_counter() - start + family.setup_seconds(flat, method)
+        if method.as_given:
+            evidence = family.judged(flat, proposal.point)
+        else:
+            evidence = Evidence.of_repair(family.core, flat, proposal.point)
+            evidence.offer_dual(proposal.dual)
     out_of_time = proposal.stop == Stop.TIME_LIMIT
     if INTERRUPT.is_set():
         proposal.stop = np.where(out_of_time, Stop.INTERRUPTED.value, proposal.stop)
@@ -262,7 +264,9 @@ def _run(
             evidence.offer_point(point)
             evidence.offer_dual(dual)
     elif method.borrows_bound:
-        consult(registry.find(problem, "auto"), evidence, everyone, afresh(), None)
+        consult(family.helper(problem, "auto"), evidence, everyone, afresh(), None)
+    if method.as_given:
+        evidence = family.reviewed(flat, evidence, rules.rtol)
     patience = _OVERTIME if method.searches and out_of_time.any() else np.inf
     certificate = family.certify(problem, evidence, rules.rtol, rules.atol, patience)
     # A method that ran its course may borrow a dual. Its point stays its own.
@@ -335,15 +339,15 @@ def consult(
     progress: Progress | None,
     *,
     dual_only: bool = False,
-    margin: float = 100,
+    margin: float | None = None,
 ) -> Array:
     """Tighten the bracket, and return why the helper stopped on each instance.
 
-    It aims `margin` times below the tolerance, so that few answers stay inconclusive.
+    It aims `margin` times below the tolerance; by default, by its own margin.
     """
     if not len(instances):
         return np.array([], str)
-    problem = evidence.problem[instances]
+    problem, margin = evidence.problem[instances], margin or helper.margin
     helper.require(problem, {})
     finer = replace(rules, rtol=max(rules.rtol / margin, 1e-13), atol=rules.atol / margin)
     if helper.searches:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.problems.base import Arrays, Problem, count, flatten
+from baselines.problems.base import Problem, count, flatten
 from baselines.problems.errors import InputError
-from certify._families import any_family_of, family_of
+from certify._families import any_family_of
 from certify.bounds.evidence import Evidence
 
 Solver = Callable[[Any], Any]
@@ -38,34 +38,23 @@ def named(solvers: Mapping[str, Solver] | Solver | None) -> dict[str, Solver]:
     return {str(name): solver for name, solver in solvers.items()}
 
 
-def read_answer(problem: Problem, answer: Any) -> Arrays:
-    """What a function returned, as a candidate for the trusted core."""
-    family = any_family_of(problem)
-    if answer is None and problem._targets:  # it found that the targets are out of reach
-        answer = np.full(family.x_shape(problem), np.nan)
-    if not isinstance(answer, Mapping):
-        return family.read(problem, answer, {})
-    if "x" not in answer:
-        raise InputError(f"An answer that is a dict needs the key 'x'; got {list(answer)}.")
-    return family.read(problem, answer["x"], {k: v for k, v in answer.items() if k != "x"})
-
-
 def attempt(problem: Problem, solver: Solver) -> Attempt:
     """Call the function on every instance. One that raises does not stop the others."""
-    family, flat = family_of(problem), flatten(problem)
+    family, flat = any_family_of(problem), flatten(problem)
     parts, errors, seconds = [], {}, 0.0
     for number in range(count(flat)):
-        instance, start = flat[number], time.perf_counter()
+        instance = flat[number]
         try:
-            answer = solver(instance)
-            seconds += time.perf_counter() - start
-            parts.append((np.array([number]), read_answer(instance, answer)))
+            with family.lent(instance) as given:
+                start, answer = time.perf_counter(), solver(given)
+                seconds += time.perf_counter() - start
+                parts.append((np.array([number]), family.returned(instance, answer)))
         except Exception as error:
             errors[number] = f"{type(error).__name__}: {error}"
     if parts:
         _, template = parts[0]
     else:
-        template = family.read(flat[0], np.zeros(family.x_shape(flat[0])), {})
+        template = family.placeholder(flat[0])
     missing = {
         n: np.full(a.shape, np.nan) if a.dtype.kind in "fc" else a for n, a in template.items()
     }

@@ -1,7 +1,7 @@
 """Re-derive a saved certificate's bracket. No solver runs, and none is imported."""
 
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from certify._families import any_family_of
 from certify._files.certificates import Saved, read_certificate
 from certify._files.reading import PathLike, explained
 from certify._operations.arguments import stop_rules
-from certify._operations.user_solvers import read_answer
 from certify._results.certificate import Certificate
 from certify._results.display import Result, Table, instance_name
 from certify.bounds.evidence import Evidence
@@ -112,23 +111,30 @@ def verify(path: PathLike, *, rigorous: bool = False) -> Verification:
     with explained(path):
         rules = stop_rules(saved.rtol, saved.atol)
         evidence = Evidence.of_candidate(
-            family.core, flatten(problem), read_answer(problem, saved.point)
+            family.core, flatten(problem), family.restored(problem, saved.point)
         )
         if saved.best:
             evidence.offer_point(_point(saved, saved.best))
         evidence.offer_dual(family.read_dual(problem, saved.dual))
+        audit = family.audited(evidence.problem, evidence)
     # Where a file says that there is no answer, the dual alone has to show it.
     evidence.offered = np.ravel(saved.claims["verdict"]) != Verdict.UNATTAINABLE
     if rigorous:
         evidence = _proven(evidence, family.proof, rules.rtol)
+    if audit.objection:  # then neither end is known to be for the problem that the file states
+        unknown = np.full(len(evidence.upper), np.inf)
+        evidence = replace(evidence, lower=-unknown, upper=unknown)
     certificate = family.certificate(problem, family, evidence, rules.rtol, rules.atol)
     objections, remarks = _compare_claims(saved, certificate)
-    return Verification(certificate, objections, rigorous, remarks)
+    objections = tuple(filter(None, (audit.objection, *objections)))
+    return Verification(
+        certificate, objections, rigorous, tuple(filter(None, (audit.remark, *remarks)))
+    )
 
 
 def _point(saved: Saved, answer: dict[str, Any]) -> Arrays:
-    core, flat = any_family_of(saved.problem).core, flatten(saved.problem)
-    return Evidence.of_candidate(core, flat, read_answer(saved.problem, answer)).point
+    family, flat = any_family_of(saved.problem), flatten(saved.problem)
+    return family.judged(flat, family.restored(saved.problem, answer)).point
 
 
 def _proven(evidence: Evidence, proof: str, rtol: float) -> Evidence:

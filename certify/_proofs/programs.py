@@ -15,6 +15,7 @@ from baselines.problems.cones import Cones, Exponential, Power, Semidefinite, Ze
 from baselines.problems.errors import TooLargeError
 from baselines.problems.programs import ConeProgram
 from certify._proofs.balls import UNATTAINABLE, UNKNOWN, positive_definite, real
+from certify._proofs.graphs import sparse_product
 from certify.bounds.programs import primal, violation
 from certify.bounds.programs.dual import dual_system
 from certify.bounds.programs.equations import RightInverse, natural_steps
@@ -24,18 +25,11 @@ MOST_WORK = 3e9
 """The rows of the program, times the square of the number of equations."""
 
 
-def _product(matrix: Sparse, vector: Array) -> Array:
-    """A sparse matrix of doubles times balls."""
-    entries, result = sparse.coo_array(matrix), real(np.zeros(matrix.shape[0]))
-    np.add.at(result, entries.row, real(entries.data) * vector[entries.col])
-    return result
-
-
 def _solution_near(matrix: Sparse, constant: Array, start: Array, basis: Sparse) -> Array | None:
     """Balls around a solution of `constant + matrix @ z = 0`, along the basis from `start`."""
     kept = needed(matrix, constant)
     matrix, point = matrix[kept], real(start)
-    residual = real(constant[kept]) + _product(matrix, point)
+    residual = real(constant[kept]) + sparse_product(matrix, point)
     if all(entry == 0 for entry in residual):
         return point
     if not matrix.shape[1]:
@@ -107,7 +101,7 @@ def _in_cones(
 
 
 def _slacks(program: ConeProgram, x: Array) -> Array:
-    return real(program.b) - _product(program.A, x)
+    return real(program.b) - sparse_product(program.A, x)
 
 
 def _in_model_units(program: ConeProgram, cost: arb) -> arb:
@@ -139,14 +133,18 @@ def objective(program: ConeProgram, point: Arrays) -> arb:
     return _in_model_units(program, real(program.c) @ real(point["x"]))
 
 
-def attained(program: ConeProgram, point: Arrays) -> arb:
-    """At an exact solution of the equalities next to the point, if that is in the other cones."""
-    if (near := primal.feasible_near(program, point["x"])) is None:
-        return UNKNOWN
+def solution_in_cones(program: ConeProgram, near: primal.Feasible) -> Array | None:
+    """Balls around an exact solution of the tight rows, if those are in all the other cones."""
     tight = near.tight | primal.rows_of(program, Zero)
     steps = sparse.diags_array(natural_steps(program.A, near.x, program.b))
     x = _solution_near(-program.A[tight], program.b[tight], near.x, steps)
-    if x is None or not _in_cones(program, _slacks(program, x), False, tight):
+    return x if x is not None and _in_cones(program, _slacks(program, x), False, tight) else None
+
+
+def attained(program: ConeProgram, point: Arrays) -> arb:
+    """At a feasible point next to this one."""
+    near = primal.feasible_near(program, point["x"])
+    if near is None or (x := solution_in_cones(program, near)) is None:
         return UNKNOWN
     return _in_model_units(program, real(program.c) @ x)
 

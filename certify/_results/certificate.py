@@ -62,7 +62,7 @@ class Rated(Result):
     def value_bits(self) -> Any:
         """`value` in bits, if it is a rate or an energy efficiency."""
         if not self.problem._in_bits():
-            raise AttributeError(f"The value of {type(self.problem).__name__} is not a rate.")
+            raise AttributeError(f"The value of {self.problem._title()} is not a rate.")
         return self.value / math.log(2)
 
     def __len__(self) -> int:
@@ -322,7 +322,7 @@ class Certificate(Rated):
         if self.problem._in_bits():
             names.insert(2, "value_bits")
         return {
-            "problem": type(self.problem).__name__,
+            "problem": self.problem._title(),
             "batch_shape": self.problem.batch_shape,
             "unit": self.problem._unit,
             **{name: getattr(self, name) for name in [*names, "rtol", "atol", "ok"]},

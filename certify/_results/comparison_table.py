@@ -197,7 +197,7 @@ class Comparison(Result):
 
     def _fields(self) -> dict[str, Any]:
         return {
-            "problem": type(self.problem).__name__,
+            "problem": self.problem._title(),
             "batch_shape": self.problem.batch_shape,
             "unit": self.problem._unit,
             "ok": self.ok,

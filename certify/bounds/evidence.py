@@ -1,14 +1,14 @@
 """All that is known about one point of each instance, and the only ways to add to it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from baselines.problems.base import AnyProblem, Array, Arrays, Problem, assemble, count, take
-from certify.bounds.rounding import Enclosure, Violations
-from certify.bounds.verdict import decide
+from certify.bounds.rounding import Enclosure
+from certify.bounds.verdict import Verdict, decide
 
 # Beyond these, received powers could overflow. No budget comes near them.
 _HUGE, _HUGE_AMPLITUDE = 1e150, 1e50
@@ -161,8 +161,9 @@ class Evidence:
             np.where(finite & sane, own.value, np.nan),
             np.where(finite & sane, own.high, np.inf),
         )
-        broken: Violations = {"finite": np.where(finite, 0, np.inf), **violations}
-        broken["magnitude"] = np.where(sane, 0, np.inf)
+        # A list, since a user may have given a constraint one of these names.
+        broken = [("finite", np.where(finite, 0, np.inf)), *violations.items()]
+        broken.append(("magnitude", np.where(sane, 0, np.inf)))
         excess, name = _worst(broken, "low")
         most, _ = _worst(broken, "high")
         if problem._targets:  # they can need any power, so a huge answer may well be feasible
@@ -236,7 +237,7 @@ class Evidence:
 
     def decide(self, rtol: float, atol: float) -> tuple[Array, Array]:
         """The verdicts and the certified gaps."""
-        return decide(
+        verdicts, gaps = decide(
             excess=self.excess,
             most_excess=np.maximum(self.excess, self.most_excess),
             offered=self.offered,
@@ -247,6 +248,16 @@ class Evidence:
             rtol=rtol,
             atol=atol,
         )
+        if not self.problem._bound_convicts:
+            return verdicts, gaps
+        beyond = self.beyond_bound(rtol, atol) & (verdicts == Verdict.INCONCLUSIVE)
+        return np.where(beyond, Verdict.INFEASIBLE.value, verdicts), np.where(beyond, np.inf, gaps)
+
+    @_quietly
+    def beyond_bound(self, rtol: float, atol: float) -> Array:
+        """Where the point's value is better than any feasible point's, by more than the tolerance."""
+        beyond = self.value.low - self.upper > atol + rtol * np.abs(self.upper)
+        return beyond & (self.lower <= self.upper)
 
     def _select(self, instances: Array | None) -> tuple[Problem, Array]:
         if instances is None:
@@ -308,15 +319,15 @@ def _where(
     return merged, Enclosure(*np.where(chosen, value, other_value))
 
 
-def _worst(broken: Violations, end: str) -> tuple[Array, Array]:
+def _worst(broken: Sequence[tuple[str, Array | Enclosure]], end: str) -> tuple[Array, Array]:
     """Each instance's largest violation, and its name with the index of the entry."""
-    violations = {n: getattr(v, end) if isinstance(v, Enclosure) else v for n, v in broken.items()}
+    violations = [(n, getattr(v, end) if isinstance(v, Enclosure) else v) for n, v in broken]
     names = [
         f"{name}[{', '.join(map(str, index))}]" if index else name
-        for name, array in violations.items()
+        for name, array in violations
         for index in np.ndindex(array.shape[1:])
     ]
-    table = np.hstack([array.reshape(len(array), -1) for array in violations.values()])
+    table = np.hstack([array.reshape(len(array), -1) for _, array in violations])
     table = np.where(np.isnan(table), np.inf, table)
     excess = np.maximum(table.max(axis=1), 0)
     return excess, np.where(excess > 0, np.array(names)[table.argmax(axis=1)], "")

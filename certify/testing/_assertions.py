@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines import registry
 from baselines.problems.base import BUDGETS, Array, Problem, count
 from baselines.solving.stopping import StopRules
-from certify._families import any_family_of, family_of
+from certify._families import Given, admitted, any_family_of
 from certify._families.base import flat_array
-from certify._operations import programs
 from certify._operations.arguments import stop_rules
 from certify._operations.check import check, judge
-from certify._operations.programs import AnyProblem, is_model
 from certify._operations.search import search
 from certify._operations.solve import Request, solve_quietly
 from certify._reports.mistakes import diagnose
@@ -27,7 +24,7 @@ __tracebackhide__ = True  # pytest then shows the caller's line
 
 
 def assert_optimal(
-    problem: AnyProblem, x: Any = None, rtol: float = 1e-6, atol: float = 0.0, **options: Any
+    problem: Given, x: Any = None, rtol: float = 1e-6, atol: float = 0.0, **options: Any
 ) -> Certificate:
     """Fail unless every instance of `x` is certified optimal. An inconclusive verdict fails too.
 
@@ -65,7 +62,7 @@ def assert_optimal(
     return certificate
 
 
-def assert_feasible(problem: AnyProblem, x: Any = None, rtol: float = 1e-6, **options: Any) -> None:
+def assert_feasible(problem: Given, x: Any = None, rtol: float = 1e-6, **options: Any) -> None:
     """Fail unless every instance of `x` meets all constraints.
 
     Args:
@@ -86,8 +83,7 @@ def assert_feasible(problem: AnyProblem, x: Any = None, rtol: float = 1e-6, **op
         AssertionError: x is not feasible for ParallelChannels(2 subchannels).
           infeasible: power is violated by 20% ...
     """
-    # A model's violations are measured against a central point, which takes a solver.
-    certificate = check(problem, x, rtol, hint="auto" if is_model(problem) else None, **options)
+    certificate = check(problem, x, rtol, hint=any_family_of(problem).feasibility_hint, **options)
     failed = ~certificate._evidence.shown_feasible(rtol)
     if failed.any():
         certificate = check(problem, x, rtol, time_limit=5, **options)  # for the message
@@ -98,7 +94,7 @@ def assert_feasible(problem: AnyProblem, x: Any = None, rtol: float = 1e-6, **op
 
 
 def assert_near_optimal(
-    problem: AnyProblem,
+    problem: Given,
     x: Any = None,
     share: Any = None,
     rtol: float = 1e-6,
@@ -137,13 +133,10 @@ def assert_near_optimal(
         0.949
     """
     claim = Share(share, rtol, linear)
-    if is_model(problem):
-        certificate = check(problem, x, rtol, **options)
-    else:
-        hint = options.pop("hint", "auto")
-        alone = check(problem, x, rtol, hint=None, **options)
-        rules = stop_rules(rtol, alone.atol, time_limit=options.get("time_limit"))
-        certificate = judge(problem, alone._evidence, rules, hint, options.get("progress"), claim)
+    hint = options.pop("hint", "auto")
+    alone = check(problem, x, rtol, hint=None, **options)
+    rules = stop_rules(rtol, alone.atol, time_limit=options.get("time_limit"))
+    certificate = judge(alone.problem, alone._evidence, rules, hint, options.get("progress"), claim)
     evidence = certificate._evidence
     failed, infeasible = ~claim.holds(evidence), ~evidence.shown_feasible(rtol)
     if failed.any():
@@ -156,9 +149,7 @@ def assert_near_optimal(
     return certificate
 
 
-def assert_optimal_value(
-    problem: AnyProblem, value: Any, rtol: float = 1e-6, atol: float = 0.0
-) -> None:
+def assert_optimal_value(problem: Given, value: Any, rtol: float = 1e-6, atol: float = 0.0) -> None:
     """Fail unless a number is shown to be the optimum, within tolerance.
 
     Use this for a solver that returns a capacity without the point that achieves it.
@@ -181,7 +172,7 @@ def assert_optimal_value(
           likely mistake: the value is in bits, not nats ...
     """
     rules = stop_rules(rtol, atol)
-    known = programs.bracket(problem, rules) if is_model(problem) else _near(problem, value, rules)
+    known = _near(admitted(problem, {}).problem, value, rules)
     problem, lower, upper = known.problem, known._lower, known._upper
     claimed = flat_array(problem, "value", value, (), real=True)
     tolerance = atol + rtol * np.maximum(np.maximum(lower, -upper), 0)
@@ -217,9 +208,9 @@ def assert_optimal_value(
 
 def _near(problem: Problem, value: Any, rules: StopRules) -> Certificate:
     """A bracket that is as narrow as it takes to judge this value."""
-    rtol, atol, auto = rules.rtol, rules.atol, registry.find(problem, "auto")
+    rtol, atol, family = rules.rtol, rules.atol, any_family_of(problem)
     claimed = flat_array(problem, "value", value, (), real=True)
-    family, signed = family_of(problem), claimed if problem._maximise else -claimed
+    auto, signed = family.helper(problem, "auto"), claimed if problem._maximise else -claimed
 
     def question(evidence: Evidence) -> Array:
         """A value that lies beyond the bracket by more than the tolerance is refuted."""

@@ -1,6 +1,6 @@
-"""Between a cone program's arrays and what users and files hold."""
+"""What follows from a cone program alone, and the family of one that comes without its graph."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,14 +14,44 @@ from certify.bounds.programs import bracket
 from certify.bounds.programs.cones import ellipsoid
 from certify.bounds.programs.primal import slacks
 
+AnyProgram = TypeVar("AnyProgram", bound=ConeProgram)
 
-class ProgramFamily(Family[ConeProgram]):
-    """`candidate` and `export` deal in the cone program's `x`, and `present` in the variables."""
+
+class ConeFamily(Family[AnyProgram]):
+    """A dual has a multiplier for each row of the program."""
+
+    solution = ProgramSolution
+
+    def dual_shapes(self, problem: AnyProgram) -> dict[str, Shape]:
+        return {"multipliers": problem.b.shape, "objective": ()}
+
+    def read_dual(self, problem: AnyProgram, dual: Any) -> Arrays:
+        return super().read_dual(problem, dual) if problem.b.size else self.guess_dual(problem, {})
+
+    def guess_dual(self, flat: AnyProgram, point: Arrays) -> Arrays:
+        """Zero, which is right for a model without an objective."""
+        return {"multipliers": 0 * flat.b[None], "objective": np.ones(1)}
+
+    def kkt(self, flat: AnyProgram, point: Arrays, dual: Arrays) -> Arrays:
+        (x,), (y,) = point["x"], dual["multipliers"]
+        products, terms = slacks(flat, x).value * y, np.abs(flat.c) + np.abs(y) @ abs(flat.A)
+        loose = sum(np.abs(products[cones.rows].sum(axis=1)).sum() for cones in flat._cones)
+        size = 1 if flat.geometric else max(abs(flat.c @ x + flat.offset.item()), loose)
+        residuals = {
+            "dual_feasibility": 0 if np.isfinite(ellipsoid(flat, y, y).data).all() else np.inf,
+            "stationarity": ratio(np.abs(y @ flat.A + flat.c) @ np.abs(x), terms @ np.abs(x)),
+            "complementary_slackness": loose / size if loose else 0,
+        }
+        return {name: np.array([value], float) for name, value in residuals.items()}
+
+
+class ProgramFamily(ConeFamily[ConeProgram]):
+    """For what release 0.3.0 stored. `candidate` and `export` deal in the cone program's `x`."""
 
     problem = ConeProgram
     core = Core.of(bracket)
     proof = "certify._proofs.programs"
-    certificate, solution = ProgramCertificate, ProgramSolution
+    certificate = ProgramCertificate
     reading_options = ("centre", "mismatch")
 
     def x_shape(self, problem: ConeProgram) -> tuple[int, ...]:
@@ -51,28 +81,5 @@ class ProgramFamily(Family[ConeProgram]):
         return {"x": np.where(point.get("undefined", False), np.nan, point["x"])[0], **own}
 
     def present(self, problem: ConeProgram, point: Arrays) -> dict[Any, Array]:
-        """By variable, or by name once the model is gone."""
-        keys = problem._model.variables if problem._model else [v.name for v in problem.variables]
+        keys = [layout.name for layout in problem.variables]
         return dict(zip(keys, problem._values(self.export(problem, point)["x"]), strict=True))
-
-    def dual_shapes(self, problem: ConeProgram) -> dict[str, Shape]:
-        return {"multipliers": problem.b.shape, "objective": ()}
-
-    def read_dual(self, problem: ConeProgram, dual: Any) -> Arrays:
-        return super().read_dual(problem, dual) if problem.b.size else self.guess_dual(problem, {})
-
-    def guess_dual(self, flat: ConeProgram, point: Arrays) -> Arrays:
-        """Zero, which is right for a model without an objective."""
-        return {"multipliers": 0 * flat.b[None], "objective": np.ones(1)}
-
-    def kkt(self, flat: ConeProgram, point: Arrays, dual: Arrays) -> Arrays:
-        (x,), (y,) = point["x"], dual["multipliers"]
-        products, terms = slacks(flat, x).value * y, np.abs(flat.c) + np.abs(y) @ abs(flat.A)
-        loose = sum(np.abs(products[cones.rows].sum(axis=1)).sum() for cones in flat._cones)
-        size = 1 if flat.geometric else max(abs(flat.c @ x + flat.offset.item()), loose)
-        residuals = {
-            "dual_feasibility": 0 if np.isfinite(ellipsoid(flat, y, y).data).all() else np.inf,
-            "stationarity": ratio(np.abs(y @ flat.A + flat.c) @ np.abs(x), terms @ np.abs(x)),
-            "complementary_slackness": loose / size if loose else 0,
-        }
-        return {name: np.array([value], float) for name, value in residuals.items()}

@@ -24,7 +24,7 @@ def _admissible(program: ConeProgram, y: Array) -> bool:
 def polished_multipliers(program: ConeProgram, y: Array, cost: Array) -> Array | None:
     """Multipliers with `A'y + cost = 0` up to rounding, or None if the steps do not get there."""
     for _ in range(_STEPS):
-        matrix, constant, basis = dual_system(program, y, cost)
+        matrix, constant, basis, _ = dual_system(program, y, cost)
         if not np.isfinite(basis.data).all():
             return None
         inverse = RightInverse(matrix @ basis)

@@ -1,13 +1,13 @@
 """Run solvers on a cone program until the trusted core's bracket is narrow enough."""
 
+import functools
 import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Arrays
 from baselines.problems.cones import Zero
-from baselines.problems.programs import ConeProgram
 from baselines.programs.attempts import Attempts
 from baselines.programs.faces import idle_rows, without
 from baselines.programs.solvers import Answer
@@ -17,18 +17,26 @@ from certify._families.programs.polish import (
     polished_multipliers,
     polished_point,
 )
+from certify._models import bracket
+from certify._models.model import Model
 from certify.bounds.evidence import Core, Evidence
-from certify.bounds.programs import bracket
-from certify.bounds.programs.primal import feasible_near, rows_of
+from certify.bounds.programs.primal import feasible_near, improves_for_ever, rows_of
 
 CORE = Core.of(bracket)
+
+
+def as_point(model: Model, lifted: Array) -> Arrays:
+    """A solver's point, as the core repairs it."""
+    with np.errstate(over="ignore"):
+        x = model._entries(lifted)
+    return bracket.Box(x, np.zeros(len(x)), lifted).as_point() | {"found": np.ones(1)}
 
 
 @dataclass
 class Search:
     """The bracket so far, on a flat program."""
 
-    program: ConeProgram
+    program: Model
     units: Units
     attempts: Attempts
     margin: float = 1.0
@@ -36,28 +44,31 @@ class Search:
     evidence: Evidence = field(init=False)
     last: Answer | None = None
     """The solve that gave the best point or, while there is none, the first that claimed one."""
+    proposed: Array | None = None
+    """The lifted point whose repair is the best."""
     unbounded: bool = False
     """Whether a feasible point and a ray along which the cost falls were both shown."""
 
     def __post_init__(self) -> None:
-        self.evidence = Evidence.of_nothing(
-            CORE, self.program, self._point(np.nan * self.program.c)
-        )
+        blank = as_point(self.program, np.nan * self.program.c)
+        self.evidence = Evidence.of_nothing(CORE, self.program, blank)
         self._offer_dual(0 * self.program.b, 1)
 
-    @staticmethod
-    def _point(x: Array) -> dict[str, Array]:
-        return {"x": x[None], "spread": np.zeros((1, len(x)))}
+    def _offer_point(self, x: Array) -> None:
+        before = self.evidence.lower[0]
+        self.evidence.offer_point(as_point(self.program, x))
+        self.proposed = x if self.evidence.lower[0] > before else self.proposed
 
     @property
     def has_point(self) -> bool:
         return bool(self.evidence.lower[0] > -np.inf)
 
-    def _width(self) -> float:
+    def width(self) -> float:
         """Of the bracket, in tolerances."""
         (lower,), (upper,), rules = self.evidence.lower, self.evidence.upper, self.attempts.rules
         allowed = rules.atol + rules.rtol * max(lower, -upper, 0)
-        return 0.0 if upper <= lower else float((upper - lower) / np.float64(allowed))
+        with np.errstate(all="ignore"):
+            return 0.0 if upper <= lower else float((upper - lower) / np.float64(allowed))
 
     @np.errstate(all="ignore")
     def run(self) -> "Search":
@@ -76,7 +87,7 @@ class Search:
             if not (self.has_point or tried_rays) and (count or "infeasible" in answer.status):
                 tried_rays = self._refute(answer)
             # A bracket within the tolerance is worth only one more solve.
-            closed = self._width() * (self.margin if count < 1 else 1) <= 1
+            closed = self.width() * (self.margin if count < 1 else 1) <= 1
             if closed or self.unbounded or rules.seconds_left <= 0:
                 break
         return self
@@ -88,8 +99,6 @@ class Search:
                 "the model is unbounded: its objective improves for ever along a feasible ray. "
                 "Look for a missing constraint, or a wrong sign in the objective"
             )
-        if self.last is None:
-            return "an end of the bracket is missing, since hint=None lets no solver look for it"
         if self.attempts.rules.seconds_left <= 0 or self.attempts.rules.max_iter:
             return "the limit on time or iterations ended the search before the bracket closed"
         return ""
@@ -97,9 +106,11 @@ class Search:
     def _take(self, answer: Answer) -> None:
         program, before = self.program, self.evidence.lower[0]
         x = polished_point(program, answer.x, answer.slack, answer.multipliers)
-        self.evidence.offer_point(self._point(x))
+        self._offer_point(x)
         if not self.has_point:  # a cone may hold nothing but zero
-            self.evidence.offer_point(self._point(answer.rounded))
+            self._offer_point(answer.rounded)
+        if not self.has_point:
+            bracket.require_exact(program, x)
         self.last = answer if self.evidence.lower[0] > before else self.last
         if program.c.any() and np.isfinite(y := answer.multipliers).all():
             y = y * ~idle_rows(program, program.c)
@@ -140,17 +151,8 @@ class Search:
 
     def _follow(self, ray: Array) -> None:
         """Look for a feasible point, and check that the solver's ray never leaves the cones."""
-        program = self.program
-        self.evidence.offer_point(self._point(self.centre()))
-        along = feasible_near(
-            ConeProgram(program.A, 0 * program.b, program.c, 0, program.blocks), ray
-        )
-        falls = (
-            along is not None
-            and 2 * np.abs(program.c) @ (along.spread + 1e-9 * np.abs(along.x))
-            < -program.c @ along.x
-        )
-        self.unbounded = self.has_point and bool(falls)
+        self._offer_point(self._central_point())
+        self.unbounded = self.has_point and improves_for_ever(self.program, ray)
 
     @np.errstate(all="ignore")
     def rough_point(self) -> Array | None:
@@ -165,10 +167,14 @@ class Search:
             return None
         return onto_by_least_squares(program, self.last.x, np.flatnonzero(equal))
 
-    @np.errstate(all="ignore")
+    @functools.cached_property
     def centre(self) -> Array:
-        """A feasible point deep inside the constraints, or else the nearest thing to one."""
-        program, best = self.program, self.evidence.best["x"][0]
+        """A lifted point deep inside the constraints, or else the nearest thing to one."""
+        return self._central_point()
+
+    @np.errstate(all="ignore")
+    def _central_point(self) -> Array:
+        program, best = self.program, self.evidence.best["lifted"][0]
         bounded = self.has_point and np.isfinite(self.evidence.upper[0])
         rough = self.last.x if self.last is not None and "optimal" in self.last.status else best
         if not self.evidence.unattainable[0] and self.attempts.rules.seconds_left > 0:

@@ -1,5 +1,8 @@
 """The four functions of the trusted core, for a cone program. There is always one instance.
 
+`certify._models.bracket` takes its bound and its repairs from here. A point is judged by the cones
+only if there is no graph, as in a certificate of format 3.
+
 A point holds `x` and `spread`: it stands for some point within `spread` of `x`. A candidate holds
 `x`, `centre` (see `violation`), `undefined`, which marks the unknowns that have no value because a
 function's argument is outside its domain, and `mismatch`: for each variable of the model, the share
@@ -14,7 +17,7 @@ from baselines.problems.programs import ConeProgram
 from certify.bounds.programs import violation
 from certify.bounds.programs.dual import least_cost
 from certify.bounds.programs.equations import affine
-from certify.bounds.programs.primal import equations, feasible_near, onto, slacks
+from certify.bounds.programs.primal import Feasible, equations, feasible_near, onto, slacks
 from certify.bounds.rounding import EPS, UNDERFLOW, Enclosure, Violations, rounded_down, rounded_up
 
 
@@ -34,25 +37,30 @@ def screen(program: ConeProgram, candidate: Arrays) -> tuple[Arrays, Violations]
         if share > violation.ROUNDING
     }
     if len(program.b):
-        slack, directions = violation.forgiven(program, x), violation.directions(program, x, centre)
-        most = np.max([violation.shares(program, slack, e) for e in directions], axis=0)
-        worst = most.max(keepdims=True)
-        violations[program._name_of(int(most.argmax()))] = Enclosure(0.999 * worst, worst, worst)
+        name, excess = violation.largest(program, x, centre)
+        violations[f"{name} (a constraint)" if name in violations else name] = excess
     return point, violations
 
 
-def repair(program: ConeProgram, point: Arrays) -> list[Arrays]:
-    """A feasible point next to `x`; and where there is a centre, one on the way to that."""
-    (x,), starts = point["x"], []
-    if "centre" in point and (central := feasible_near(program, point["centre"][0])) is not None:
+def feasible_points(program: ConeProgram, x: Array, centre: Array | None) -> list[Feasible | None]:
+    """One next to `x`; and where there is a centre, some on the way to that."""
+    starts = []
+    if centre is not None and (central := feasible_near(program, centre)) is not None:
         met = onto(program, x, equations(program, central.tight))
         room = np.where(central.tight, 1, slacks(program, central.x).value)
         shares = violation.shares(program, slacks(program, met), room)
         share = shares[~central.tight].max(initial=0)
+        # The extra steps clear the allowance for rounding of a linear cone, and of a curved one.
         starts = [
             met + min(1.01 * share + extra, 1) * (central.x - met) for extra in (1e-13, 1e-10)
         ]
-    found = [feasible_near(program, start) for start in [x, *starts]]
+    return [feasible_near(program, start) for start in [x, *starts]]
+
+
+def repair(program: ConeProgram, point: Arrays) -> list[Arrays]:
+    """`feasible_points`, with NaN for those that were not found."""
+    (x,), (centre,) = point["x"], point.get("centre", [None])
+    found = feasible_points(program, x, centre)
     ends = [(near.x, near.spread) if near else (np.nan * x, 0 * x) for near in found]
     return [{"x": x[None], "spread": spread[None]} for x, spread in ends]
 
@@ -70,13 +78,14 @@ def objective(program: ConeProgram, point: Arrays) -> Enclosure:
 def bound(program: ConeProgram, dual: Arrays) -> Array:
     """The dual's bound on the model's objective."""
     (y,), is_ray = dual["multipliers"], dual["objective"][0] == 0
-    least = least_cost(program, y, program.c * (not is_ray))
+    least = least_cost(program, y, bool(is_ray))
     if is_ray and least > 0:
         return np.array([-np.inf if program.maximise else np.inf])
     if is_ray or least == -np.inf:
         return np.array([np.inf if program.maximise else -np.inf])
     total = least + program.offset.ravel()
-    total = total - 2 * EPS * np.abs(total) * (least != 0)
+    doubt = program._errors.offset
+    total = total - (2 * doubt + 2 * EPS * np.abs(total) * (least != 0 or doubt != 0))
     ends = in_model_units(program, Enclosure(total, total, total))
     return ends.high if program.maximise else ends.low
 

@@ -5,12 +5,12 @@ A dual holds `multipliers` and `objective`. The second is 1, or 0 in a ray, whic
 `-b'y` is then positive, no point is feasible.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Sparse
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import RADIUS, ellipsoid, longest_move
 from certify.bounds.programs.equations import affine, correction, natural_steps
@@ -20,9 +20,11 @@ from certify.bounds.programs.redundancy import needed
 class DualSystem(NamedTuple):
     """The equations `constant + matrix @ y = 0`, and the moves `basis @ u` that may mend them."""
 
-    matrix: Any
+    matrix: Sparse
     constant: Array
-    basis: Any
+    basis: Sparse
+    kept: Array
+    """Which of the unknowns' equations they are."""
 
 
 def dual_system(program: ConeProgram, y: Array, cost: Array) -> DualSystem:
@@ -32,22 +34,32 @@ def dual_system(program: ConeProgram, y: Array, cost: Array) -> DualSystem:
     moving = (np.diff(basis.indptr) > 0) | (y != 0)
     matrix = transposed @ sparse.diags_array(1.0 * moving)
     kept = needed(matrix, cost)
-    return DualSystem(matrix[kept], cost[kept], basis)
+    return DualSystem(matrix[kept], cost[kept], basis, kept)
 
 
-def least_cost(program: ConeProgram, y: Array, cost: Array) -> float:
-    """At most `cost @ x` at every feasible point; minus infinity if `y` shows nothing.
+def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
+    """At most `c @ x`, or for a ray 0, at every feasible point; minus infinity if `y` shows nothing.
 
     `y` has an entry for each row. These are the four steps of "The lower bound" in docs/cone-
     programs.md: `dual_system` gives `W` and the equations, and `correction` bounds `u`.
     """
+    cost = program.c * (not is_ray)
     if not (np.abs(y) < 1e140).all():
         return -np.inf
-    matrix, constant, basis = dual_system(program, y, cost)
+    (matrix, constant, basis, kept), errors = dual_system(program, y, cost), program._errors
     if not np.isfinite(basis.data).all():
         return -np.inf
-    move = correction(matrix, basis, affine(matrix, y, constant).size, program.b)
+    # The equations must hold for the model's exact coefficients, so their errors add to the residual.
+    doubts = errors.A.T.tocsr()
+    unsure = affine(doubts, np.abs(y), errors.c * (not is_ray)).size
+    # An unknown whose coefficients were all taken for rounding leaves no equation to mend.
+    if unsure[~kept & (np.abs(y) @ abs(program.A) == 0)].any():
+        return -np.inf
+    residual = affine(matrix, y, constant).size + unsure[kept]
+    move = correction(matrix, basis, residual, program.b, doubts[kept])
     if move is None or not longest_move(program, move.sizes) <= RADIUS:
         return -np.inf
     value, error = affine(sparse.csr_array(-program.b[None]), y, np.zeros(1))
-    return float(value[0] - (error[0] + move.cost))
+    sizes = np.abs(y) + affine(abs(basis), move.sizes, 0 * y).size
+    of_constants = affine(sparse.csr_array(errors.b[None]), sizes, np.zeros(1)).size
+    return float(value[0] - (error[0] + move.cost + of_constants[0]))

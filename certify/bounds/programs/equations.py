@@ -1,13 +1,16 @@
-"""How far an exact solution of linear equations can be from an inexact one."""
+"""How far an exact solution of linear equations can be from an inexact one.
+
+"The allowances for rounding" in docs/cone-programs.md derives each allowance.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Sparse
 from certify.bounds.rounding import EPS, FAINT, UNDERFLOW, rounded_up
 
 _BLOCK = 2**21
@@ -26,12 +29,16 @@ class Rounded(NamedTuple):
         return np.abs(self.value) + self.error
 
 
-def sum_rounding(matrix: Any) -> Array:
-    """The relative error of each row's product with a vector, and of adding one more term."""
+def sum_rounding(matrix: Sparse) -> Array:
+    """The relative error of each row's product with a vector, and of adding one more term.
+
+    Each of `n` products takes part in at most `n + 1` roundings of EPS / 2. Twice that also covers
+    the terms of second order, and the rounding of the sizes that it multiplies.
+    """
     return (np.diff(matrix.indptr) + 2) * EPS
 
 
-def affine(matrix: Any, x: Array, constant: Array) -> Rounded:
+def affine(matrix: Sparse, x: Array, constant: Array) -> Rounded:
     """`constant + matrix @ x`, for a sparse matrix that is stored by rows."""
     sizes = abs(matrix)
     underflow = UNDERFLOW * (sizes @ (x != 0) > 0)
@@ -39,7 +46,7 @@ def affine(matrix: Any, x: Array, constant: Array) -> Rounded:
     return Rounded(constant + matrix @ x, error)
 
 
-def natural_steps(matrix: Any, x: Array, constant: Array) -> Array:
+def natural_steps(matrix: Sparse, x: Array, constant: Array) -> Array:
     """For each entry of `x`, a change that is as large as the terms of one of its rows.
 
     Moves are measured in these, which makes them free of units. Any others give true bounds too.
@@ -58,11 +65,11 @@ class RightInverse:
     singular values, so it is factored by QR or, if large and sparse, as a saddle-point system.
     """
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Sparse) -> None:
         self.lengths = np.maximum(sparse.linalg.norm(matrix, axis=1), 1e-290)
         self.scaled = sparse.csr_array(sparse.diags_array(1 / self.lengths) @ matrix)
         rows, columns = matrix.shape
-        self._factors: Any = None
+        self._factors: tuple[Array, Array] | SuperLU | None = None
         if not (0 < rows <= columns and np.isfinite(self.scaled.data).all()):
             return
         if rows * columns < 2e5 + 30 * matrix.nnz:
@@ -123,10 +130,13 @@ class Correction(NamedTuple):
     """At least the size of the change that `u` makes to the linear function `cost`."""
 
 
-def correction(matrix: Any, basis: Any, residual: Array, cost: Array) -> Correction | None:
+def correction(
+    matrix: Sparse, basis: Sparse, residual: Array, cost: Array, errors: Sparse | None = None
+) -> Correction | None:
     """Show that `matrix @ basis @ u = r` has a small solution for every `abs(r) <= residual`.
 
     The function whose change it bounds is `cost @ basis @ u`. None means that nothing was shown.
+    It holds for every matrix whose entries are within `errors` of these.
 
     Write `M` for `matrix @ basis` with its rows scaled, and take any `X`. If `E = M X - I` has
     the row sums `delta < 1` at most, then `u = X (I + E)^-1 r` is a solution, and the vector that
@@ -135,7 +145,7 @@ def correction(matrix: Any, basis: Any, residual: Array, cost: Array) -> Correct
     if not residual.any():
         return Correction(np.zeros(basis.shape[1]), 0.0)
     inverse = RightInverse(matrix @ basis)
-    residual = np.maximum(residual / inverse.lengths, FAINT)
+    residual = np.maximum(residual / inverse.lengths, FAINT)  # so that no product of it underflows
     # `rho = (I + E)^-1 r` is at most `residual` plus a constant. Both parts are carried through `X`
     # side by side, since the constant is only known once all of `E` has been seen.
     parts = np.stack([residual, np.ones(len(residual))], axis=1)
@@ -146,14 +156,20 @@ def correction(matrix: Any, basis: Any, residual: Array, cost: Array) -> Correct
         sizes += np.abs(solutions) @ parts[chosen]
         costs += np.abs(slope @ solutions) @ parts[chosen]
 
-    # Forming `M`, scaling it and multiplying by `X` each round by a share of their terms' sizes.
+    # Forming `M`, scaling it and multiplying by `X` each round by a share of their terms' sizes, and
+    # those add up to `abs(matrix) @ abs(basis) @ abs(X)` at most. `rounding` is for the sums of
+    # positive terms above: one over the moves for `slope`, one for its product, and one over `X`.
     rounding = (2 * basis.shape[1] + len(residual) + 8) * EPS
     terms = abs(basis) @ sizes
     _, terms_of_constant = terms.T
     per_row = sum_rounding(matrix) + sum_rounding(matrix @ basis) + UNDERFLOW / inverse.lengths
-    delta = (defects + per_row * (abs(matrix) @ terms_of_constant) / inverse.lengths).max()
+    changes = per_row * (abs(matrix) @ terms_of_constant)
+    if errors is not None:
+        changes += rounded_up(errors @ terms_of_constant, rounding)
+    delta = (defects + changes / inverse.lengths).max()
     costs += rounding * (np.abs(cost) @ terms)
     if not (delta < 0.5 and inverse.lengths.min() > 1e-280):
         return None
+    # With `delta < 1/2`, `delta / (1 - delta)` is below `2 delta`.
     amounts = rounded_up(np.array([1, 2 * delta * residual.max()]), rounding)
     return Correction(sizes @ amounts, float(costs @ amounts))

@@ -32,8 +32,9 @@ class Feasible(NamedTuple):
 
 
 def slacks(program: ConeProgram, x: Array) -> Rounded:
-    """`b - A x`."""
-    return affine(program.A, -x, program.b)
+    """`b - A x`. Its error covers those of `b` and `A` too."""
+    (value, error), errors = affine(program.A, -x, program.b), program._errors
+    return Rounded(value, error + affine(errors.A, np.abs(x), errors.b).size)
 
 
 def rows_of(program: ConeProgram, kind: type[Cones]) -> Array:
@@ -76,14 +77,29 @@ def feasible_near(program: ConeProgram, x: Array) -> Feasible | None:
         if not (np.abs(x) < 1e140).all():
             return None
         slack, steps = slacks(program, x), natural_steps(program.A, x, program.b)
-        move = correction(program.A[rows], sparse.diags_array(steps), slack.size[rows], program.c)
+        basis, errors = sparse.diags_array(steps), program._errors.A
+        move = correction(program.A[rows], basis, slack.size[rows], program.c, errors[rows])
         if move is None:
             return None
         spread = rounded_up(steps * move.sizes, 2 * EPS) + UNDERFLOW * (move.sizes > 0)
-        error = slack.error + affine(abs(program.A), spread, 0 * program.b).size
+        error = slack.error + affine(abs(program.A) + errors, spread, 0 * program.b).size
         if not (open_rows := ~tight & ~rows_inside(program, slack.value, error)).any():
             return Feasible(x, spread, tight)
         if (open_rows & ~linear & ~(np.abs(slack.value) <= error)).any():
             return None
         tight = tight | open_rows
     return None
+
+
+def improves_for_ever(program: ConeProgram, ray: Array) -> bool:
+    """Whether a direction next to `ray` never leaves the cones, and lowers the cost.
+
+    With a feasible point, that shows the program to be unbounded.
+    """
+    errors = program._errors._replace(b=0 * program.b)
+    directions = ConeProgram(program.A, 0 * program.b, program.c, 0, program.blocks, errors=errors)
+    if (along := feasible_near(directions, ray)) is None:
+        return False
+    cost, error = affine(sparse.csr_array(program.c[None]), along.x, np.zeros(1))
+    doubt = np.abs(program.c) @ along.spread + errors.c @ (np.abs(along.x) + along.spread)
+    return bool(cost[0] + error[0] + 2 * doubt < 0)  # the 2 covers the rounding of `doubt`

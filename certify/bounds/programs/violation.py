@@ -1,4 +1,7 @@
-"""By how much a point breaks a cone program's constraints, in a measure that has no units.
+"""By how much a point breaks a cone program that comes without its graph, as in format 3.
+
+Those certificates keep the measure that they were written with. Where that is grossly wrong about
+a point, the measure of `feasibility` overrules it.
 
 Along a direction `e` into a cone's interior, the violation is the least `t` that brings `s + t e`
 inside. There are two directions, and the larger `t` counts. One is the slack of a feasible
@@ -14,12 +17,54 @@ from baselines.problems.cones import Cones, Exponential, Nonnegative, Zero
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import inside
 from certify.bounds.programs.equations import Rounded
+from certify.bounds.programs.feasibility import Slacks, judge
 from certify.bounds.programs.primal import feasible_near, rows_of, slacks
+from certify.bounds.programs.slack import Slack, least_step
+from certify.bounds.rounding import Enclosure
 
 ROUNDING = 1e-11
 """The share of a constraint's terms that is put down to the rounding of an answer."""
-_LEAST, _MOST, _HALVINGS = -80.0, 80.0, 18
-"""`t` is searched between these powers of two, to four digits."""
+_GROSS = 1e-3
+"""An excess by a constraint's own terms that no rounding of a solver's explains."""
+
+
+class _Rows:
+    """The `Constraints` of a cone program. The unknowns that it added may be changed freely."""
+
+    def __init__(self, program: ConeProgram) -> None:
+        self.program = program
+
+    def slacks(self, x: Array) -> Slacks:
+        (value, error), terms = slacks(self.program, x), term_sizes(self.program, x, np.abs(x))
+        return {
+            number: Slack(cones, value[cones.rows], error[cones.rows], terms[cones.rows])
+            for number, cones in enumerate(self.program._cones)
+        }
+
+    def sources(self, marked: dict[int, Array]) -> Array:
+        rows = np.zeros(len(self.program.b))
+        for number, own in marked.items():
+            rows[self.program._cones[number].rows[own]] = 1
+        return np.asarray(rows @ abs(self.program.A) > 0)
+
+    def shares(self, x: Array, wanted: Array) -> Array:
+        shares, sizes = np.zeros(len(x)), np.maximum(variable_sizes(self.program, x), 1e-300)
+        for layout in self.program.variables:
+            shares[layout.columns] = (np.abs(x) / sizes)[layout.columns] + self.program.geometric
+        return shares
+
+
+def largest(program: ConeProgram, x: Array, centre: Array) -> tuple[str, Enclosure]:
+    """The constraint that is broken most, and its excess."""
+    slack = forgiven(program, x)
+    each = np.max([shares(program, slack, e) for e in directions(program, x, centre)], axis=0)
+    row, most = int(each.argmax()), each.max()
+    least, own = 0.999 * most, judge(_Rows(program), x, {})
+    if own.most <= ROUNDING / 100:  # it is feasible, but for the rounding of an added unknown
+        least = 0
+    elif own.least > max(_GROSS, most) and own.constraint is not None:
+        row, least, most = program._cones[own.constraint].rows[own.cone, 0], own.least, own.most
+    return program._name_of(row), Enclosure(*np.array([[least], [most], [most]]))
 
 
 def variable_sizes(program: ConeProgram, x: Array) -> Array:
@@ -91,18 +136,8 @@ def _shares(cones: Cones, point: Array, error: Array, direction: Array) -> Array
         missing = -point if cones.has_interior else np.abs(point)
         return np.asarray(np.maximum(missing + error, 0) / direction)[:, 0]
     result, outside = np.zeros(len(point)), ~inside(cones, point, error)
-    cones, point, error, direction = (
-        cones.among(outside),
-        point[outside],
-        error[outside],
-        direction[outside],
-    )
-    low, high = np.full(len(point), _LEAST), np.full(len(point), _MOST)
-    for _ in range(_HALVINGS * outside.any()):
-        middle = (low + high) / 2
-        enough = inside(cones, point + 2 ** middle[:, None] * direction, error)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    result[outside] = np.where(high < _MOST, 2**high, np.inf)
+    start, along = point[outside], direction[outside]
+    result[outside] = least_step(cones.among(outside), lambda t: start + t * along, error[outside])
     return result
 
 

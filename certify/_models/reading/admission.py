@@ -1,32 +1,49 @@
 """Which models are taken, and as what: a convex program or a geometric one."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nsd_wrap, psd_wrap
+from cvxpy.transforms import indicator
+from cvxpy.utilities.canonical import Canonical
+from scipy import sparse
 
+from baselines.problems.base import Array, Sparse
 from baselines.problems.errors import InputError, NotApplicableError
-from baselines.programs.conic.affine import dense
-from baselines.programs.conic.matrix_atoms import quadratic_factor
+from certify._models.graph import dense
+from certify._models.lowering.matrix_functions import quadratic_factor
+from certify._models.reading.numeric import in_double
 
 _APPROXIMATIONS = {"loggamma": {2.18382, 3.62887}, "log_normcdf": {float(np.sqrt(0.02301291))}}
 """CVXPY builds these from other atoms, so only their fitted constants give them away."""
 _POSITIVE = " In a geometric program, every constant must be positive: leave out terms that are 0."
+_RESERVED = ("the objective", "finite", "magnitude")
+"""Names that a certificate gives to something other than a constraint."""
 
 
-def parts_of(model: cp.Problem) -> dict[str, Any]:
-    """The objective and each constraint, by the name that messages give it."""
-    parts = {"the objective": model.objective}
-    for index, constraint in enumerate(model.constraints):
-        label = constraint.label
-        name = f"constraints[{index}]"
-        parts[name if not label else f"{label} ({name})" if label in parts else label] = constraint
+class Part(NamedTuple):
+    """The objective or a constraint, and the name that messages give it."""
+
+    name: str
+    source: Canonical
+
+
+def parts_of(model: cp.Problem) -> list[Part]:
+    """The objective, and then each constraint. A label that is not unique gains its place."""
+    places = [f"constraints[{index}]" for index in range(len(model.constraints))]
+    parts, used = [Part("the objective", model.objective)], Counter([*_RESERVED, *places])
+    for place, constraint in zip(places, model.constraints, strict=True):
+        label = constraint.label or place
+        is_free = label == place or not used[label]
+        parts.append(Part(label if is_free else f"{label} ({place})", constraint))
+        used[label] += 1
     return parts
 
 
-def nodes(roots: Any) -> Iterator[Any]:
+def _within(roots: Iterable[Canonical]) -> Iterator[Canonical]:
     """Everything within these expressions or constraints, once each."""
     stack, seen = list(roots), set()
     while stack:
@@ -39,16 +56,19 @@ def nodes(roots: Any) -> Iterator[Any]:
 def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
     """Whether to read the model as a geometric program. One that cannot be certified is refused."""
     parts = parts_of(model)
-    if not model.variables():
+    every = list(_within(part.source for part in parts))
+    variables = [node for node in every if isinstance(node, cp.Variable)]
+    parameters = [node for node in every if isinstance(node, cp.Parameter)]
+    if not variables:
         raise InputError("The model has no variables, so there is nothing to certify.")
-    if model.is_mixed_integer():
+    if any(v.attributes["integer"] or v.attributes["boolean"] for v in variables):
         raise NotApplicableError(
             "The model has integer or boolean variables, and only continuous models can be "
             "certified. Its relaxation can, and bounds its optimum."
         )
-    if unset := [parameter.name() for parameter in model.parameters() if parameter.value is None]:
-        raise InputError(f"The parameter {unset[0]} has no value. Give it one first.")
-    every = list(nodes(node for part in parts.values() for node in part.args if node is not part))
+    for parameter in [*parameters, *model.parameters()]:
+        if parameter.value is None:
+            raise InputError(f"The parameter {parameter.name()} has no value. Give it one first.")
     firsts = {_first_entry(node.value) for node in every if isinstance(node, cp.Constant)}
     for atom, marks in _APPROXIMATIONS.items():
         if marks <= firsts:
@@ -56,28 +76,30 @@ def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
                 f"CVXPY's {atom} is only an approximation of that function, so a bracket for this "
                 "model would not hold for the one that you mean."
             )
+    # CVXPY calls an indicator convex whatever its constraints are.
+    inner = [rule for node in every if isinstance(node, indicator) for rule in node.args]
+    parts += [Part("a constraint inside an indicator", rule) for rule in inner]
     if gp or (gp is None and not model.is_dcp() and model.is_dgp()):
-        wrong = [name for name, part in parts.items() if not part.is_dgp()]
-        if wrong:
+        if wrong := [part.name for part in parts if not part.source.is_dgp()]:
             raise NotApplicableError(f"The model is no geometric program: {wrong[0]} is not DGP.")
         return True
-    needs_values = model.parameters() or any(isinstance(node, cp.QuadForm) for node in every)
-    for name, part in parts.items():
-        if not (_as_valued(part, {}) if needs_values else part).is_dcp():
+    needs_values = parameters or any(isinstance(node, cp.QuadForm) for node in every)
+    for name, source in parts:
+        if not (_as_valued(source, {}) if needs_values else source).is_dcp():
             raise NotApplicableError(
                 f"The model is not convex by CVXPY's rules: {name} follows neither DCP nor DGP. "
                 "Only a convex relaxation, or one convex step of an iteration, can be certified."
                 + _POSITIVE
-                * all(variable.is_pos() for variable in model.variables())
+                * all(variable.is_pos() for variable in variables)
             )
     return False
 
 
-def _first_entry(value: Any) -> Any:
-    return (value.data if hasattr(value, "nnz") else np.ravel(value))[:1].sum()
+def _first_entry(value: Array | Sparse) -> complex:
+    return complex(np.ravel(value.data if sparse.issparse(value) else value)[:1].sum())
 
 
-def _as_valued(node: Any, done: dict[int, Any]) -> Any:
+def _as_valued(node: Canonical, done: dict[int, Canonical]) -> Canonical:
     """A copy whose curvature CVXPY judges rightly, whatever the units.
 
     Its own test of a quadratic form is absolute, so a tiny matrix passes as both convex and
@@ -86,14 +108,14 @@ def _as_valued(node: Any, done: dict[int, Any]) -> Any:
     if id(node) not in done:
         if isinstance(node, cp.Parameter):
             done[id(node)] = cp.Constant(node.value)
-        elif not node.args or isinstance(node, cp.perspective):
+        elif not node.args or isinstance(node, cp.perspective | indicator):
             done[id(node)] = node
         else:
             parts = [_as_valued(part, done) for part in node.args]
             if isinstance(node, cp.QuadForm):
                 vector, matrix = parts
                 if not matrix.variables():
-                    entries = dense(matrix.value)
+                    entries = dense(in_double(matrix.value))
                     sign, _ = quadratic_factor(entries)
                     wrap = psd_wrap if sign > 0 else nsd_wrap
                     parts = [vector, wrap(cp.Constant(entries))]

@@ -1,0 +1,203 @@
+"""A graph's conditions at a point, as the slacks that `bounds.programs.feasibility` judges."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.problems.base import Array
+from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
+from baselines.problems.programs import Block
+from certify._models.dependence import sources
+from certify._models.evaluation.evaluator import Evaluation, Evaluator
+from certify._models.graph import Condition, Graph, Operation, Relation, Shape, dense
+from certify.bounds.programs.feasibility import Slacks
+from certify.bounds.programs.slack import Slack
+from certify.bounds.rounding import EPS
+
+
+class Arrangement(NamedTuple):
+    """How the entries of a condition's node make up the entries of its cones.
+
+    Each is the mean of two entries of `[*real.flat, *imag.flat]`. A place `k` stands for the entry
+    `k - 1` and `-k` for its negative. The arrays have the shape (cones, size).
+    """
+
+    cones: Cones
+    first: Array
+    second: Array
+
+    def entries(self, real: Array, imag: Array, signed: bool = True) -> Array:
+        """From the node's two parts. Errors and terms are not `signed`."""
+        flat = np.concatenate([real, imag], axis=None)
+        first, second = (
+            flat[np.abs(places) - 1] * (np.sign(places) if signed else 1)
+            for places in (self.first, self.second)
+        )
+        return first if self.first is self.second else (first + second) / 2
+
+
+def arrangement(condition: Condition, shape: Shape, is_complex: bool) -> Arrangement:
+    """A complex equality has its real parts first, and a complex matrix doubles in order."""
+    kind, first, second = _places(condition.relation, shape, is_complex)
+    cones = Block(kind.kind, first.shape[:1], first.shape[1], "", np.ravel(condition.exponent))
+    return Arrangement(cones.cones(), first, second)
+
+
+@functools.lru_cache(256)
+def _places(relation: Relation, shape: Shape, is_complex: bool) -> tuple[type[Cones], Array, Array]:
+    real = np.arange(1, math.prod(shape) + 1).reshape(shape)
+    imag = real + real.size
+    match relation:
+        case Relation.SEMIDEFINITE:
+            full = np.block([[real, -imag], [imag, real]]) if is_complex else real
+            upper = np.triu_indices(full.shape[-1])
+            first, second = (own[..., *upper].reshape(-1, len(upper[0])) for own in (full, full.mT))
+            return Semidefinite, first, second
+        case Relation.HERMITIAN:
+            upper = np.triu_indices(shape[-1])
+            pairs = np.array([[real, imag], [-real.mT, imag.mT]])[:, : 1 + is_complex, ..., *upper]
+            return Zero, pairs[0].reshape(-1, 1), pairs[1].reshape(-1, 1)
+        case Relation.ZERO:
+            kind: type[Cones] = Zero
+            places = np.array([real, imag][: 1 + is_complex]).reshape(-1, 1)
+        case Relation.NONNEGATIVE:
+            kind, places = Nonnegative, real.reshape(-1, 1)
+        case Relation.POWER:
+            kind, places = Power, real.reshape(-1, shape[-1])
+        case Relation.EXPONENTIAL:
+            kind, places = Exponential, real.reshape(-1, 3)
+    return kind, places, places
+
+
+def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None = None) -> Slack:
+    """By default, it is arranged as complex if its node is."""
+    graph, own = values.graph, values[condition.node]
+    node, fixed = graph.nodes[condition.node], values.constants[condition.node]
+    terms = own.terms
+    if graph.geometric:  # a ratio is relative already
+        sides = node.arguments if node.operation == Operation.DIFFERENCE else (condition.node,)
+        terms = functools.reduce(np.maximum, (np.abs(values[side].value) for side in sides))
+        terms = np.broadcast_to(np.where(terms < np.inf, terms, 1), node.shape)
+    elif condition.relation == Relation.HERMITIAN:  # as for an eigenvalue, by the diagonal
+        sizes = np.abs(own.value) + np.abs(terms)
+        roots = np.sqrt(np.diagonal(sizes, 0, -2, -1))
+        terms = (sizes + roots[..., None] * roots[..., None, :]) * (1 + 1j)
+    elif fixed is not None:
+        constant = np.nan_to_num(dense(fixed.value), posinf=0, neginf=0)
+        terms = terms + np.abs(constant.real) + 1j * np.abs(constant.imag)
+    is_complex = own.value.dtype.kind == "c" if is_complex is None else is_complex
+    order = arrangement(condition, node.shape, is_complex)
+    value = order.entries(own.value.real, own.value.imag)
+    error, terms = (order.entries(a.real, a.imag, signed=False) for a in (own.error, terms))
+    if order.first is not order.second:
+        error = error * (1 + 2 * EPS) + EPS * np.abs(value)
+    if values.is_switched_off(condition.scales):
+        value = error = terms = np.zeros(value.shape)
+    return Slack(order.cones, value, error, terms)
+
+
+def slacks_of(values: Evaluation) -> Slacks:
+    """By the condition's number. A node that is outside an open domain has -1 less its number."""
+    slacks = {}
+    for number, outside in values.outside.items():
+        value = np.where(outside, -np.inf, np.inf).reshape(-1, 1)
+        cones = Block(Nonnegative.kind, (len(value),), 1, "").cones()
+        slacks[-1 - number] = Slack(cones, value, np.zeros(value.shape), np.ones(value.shape))
+    return slacks | {n: slack_of(values, own) for n, own in enumerate(values.graph.conditions)}
+
+
+def name_of(graph: Graph, constraint: int, cone: int) -> str:
+    """For a key of `slacks_of`, with the index of the entry if there are several."""
+    if constraint < 0:
+        node = graph.nodes[-1 - constraint]
+        if node.operation == Operation.VARIABLE:
+            return f"{node.name} > 0"
+        name, shape = f"the domain of {node.name}", node.shape
+    else:
+        condition = graph.conditions[constraint]
+        name, shape = condition.name, graph.nodes[condition.node].shape
+        axes = {Relation.SEMIDEFINITE: 2, Relation.POWER: 1, Relation.EXPONENTIAL: 1}
+        shape = shape[: len(shape) - axes.get(condition.relation, 0)]
+        shape = () if condition.relation == Relation.HERMITIAN else shape
+    if math.prod(shape) <= 1:
+        return name
+    return f"{name}[{', '.join(map(str, np.unravel_index(cone % math.prod(shape), shape)))}]"
+
+
+class Conditions:
+    """The `Constraints` of a graph, while one point is judged."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._graph = evaluator, evaluator.graph
+        self._vanished: dict[int, float] = {}
+        self._is_complex: dict[int, bool] = {}
+
+    def slacks(self, x: Array) -> Slacks:
+        values = self._evaluator.at(x)
+        for own in self._graph.conditions:
+            self._is_complex[own.node] = values[own.node].value.dtype.kind == "c"
+        return slacks_of(values)
+
+    def sources(self, marked: dict[int, Array]) -> Array:
+        nodes = []
+        for number, rows in marked.items():
+            if number < 0:
+                nodes.append((-1 - number, rows.reshape(self._graph.nodes[-1 - number].shape)))
+                continue
+            condition = self._graph.conditions[number]
+            shape = self._graph.nodes[condition.node].shape
+            order = arrangement(condition, shape, self._is_complex[condition.node])
+            entries = np.zeros((2, *shape), bool)
+            entries.flat[np.abs([order.first[rows], order.second[rows]]) - 1] = True
+            nodes.append((condition.node, entries.any(axis=0)))
+        return sources(self._graph, nodes)
+
+    def shares(self, x: Array, wanted: Array) -> Array:
+        """Nothing is negligible in a geometric program, where only ratios count."""
+        shares = np.full(len(x), np.inf)
+        for number, layout in enumerate(() if self._graph.geometric else self._graph.variables):
+            sizes = np.abs(x[columns := layout.columns])
+            if number not in self._vanished and wanted[columns].any() and sizes.any():
+                self._vanished[number] = self._share_of_whole(x, columns)
+            shares[columns] = sizes / sizes.max(initial=1e-300) * self._vanished.get(number, 1)
+        return shares
+
+    def _share_of_whole(self, x: Array, columns: Array) -> float:
+        """A variable has vanished to the share `t` if `1 / t` times it would still weigh no more
+        than the other terms of any constraint, or of the objective. Without such terms it has no
+        scale but its own, and the share is 1."""
+
+        def rows(factor: float) -> tuple[Evaluation, Slacks]:
+            point = x.copy()
+            point[columns] *= factor
+            values = self._evaluator.at(point)
+            return values, {n: own for n, own in slacks_of(values).items() if n >= 0}
+
+        (without, bare), objective = rows(0), self._graph.objective
+        beside = {number: own.terms > 0 for number, own in bare.items()}
+        cost = without[objective]
+        cost_terms = np.abs(cost.value) + cost.terms
+        fed = self.sources(beside) | sources(self._graph, [(objective, cost_terms > 0)])
+        if not fed[columns].any():
+            return 1.0
+
+        def weight(factor: float) -> float:
+            """The most that this multiple of it changes anything, over the other terms there."""
+            values, slacks = rows(factor)
+            ratios = [
+                (np.abs(slacks[n].value - own.value) / own.terms)[beside[n] & ~np.isinf(own.value)]
+                for n, own in bare.items()
+            ]
+            if cost_terms > 0:
+                ratios.append(np.abs(values[objective].value - cost.value) / cost_terms)
+            return float(
+                np.nan_to_num(np.concatenate(ratios, axis=None), nan=np.inf).max(initial=0)
+            )
+
+        if not (tenfold := weight(10)) <= 1:
+            return 1.0
+        # If it enters linearly, its share is a tenth of that weight. Otherwise take it as squared.
+        guess = max(tenfold / 5, 1e-13)
+        return guess if weight(1 / guess) <= 1 else math.sqrt(max(tenfold, EPS)) / 10
