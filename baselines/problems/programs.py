@@ -27,7 +27,7 @@ class Block(NamedTuple):
     def cones(self, first: int = 0) -> Cones:
         """Its cones, if its rows begin with this one."""
         rows = first + np.arange(math.prod(self.shape) * self.size).reshape(-1, self.size)
-        return KINDS[self.kind](rows, np.broadcast_to(self.exponent, self.shape).ravel())
+        return KINDS[self.kind](rows, np.full(self.shape, self.exponent).ravel())
 
 
 class Layout(NamedTuple):

@@ -18,10 +18,10 @@ from baselines.problems.programs import (
 )
 from certify._files.writing import jsonable
 from certify._models.graph import NO_DATA, Condition, Graph, Node, Operation, Relation
-from certify._models.lifts import RULES, Lift
 from certify._models.lowering.affine import Affine, in_order
 from certify._models.lowering.builder import DEFINING
 from certify._models.lowering.coefficients import Rows
+from certify._models.lowering.lifts import RULES, Lift
 from certify._models.lowering.lower import Lowered
 from certify._models.model import Model
 

@@ -91,7 +91,7 @@ def _centre(model: Model, candidate: Arrays) -> Box | None:
 
 
 def repair(model: Model, point: Arrays) -> list[Arrays]:
-    """The point itself if the evaluator shows it to be feasible, and else some that lie next to it."""
+    """The point itself if the evaluator shows it to be feasible, and else some next to it."""
     (x,), (start,) = point.get("mended", point["x"]), point["lifted"]
     centre = _centre(model, point)
 
@@ -156,10 +156,10 @@ def require_exact(model: Model, lifted: Array) -> None:
         box = _box_around(model, near)
         found = as_it_stands(slacks_of(model._evaluator.at(box.x, box.radius)), box.x)
         if found.least > VETO and found.constraint is not None:
+            name = name_of(model._graph, found.constraint, found.cone)
             raise NotApplicableError(
-                f"A point that the cones allow breaks {name_of(model._graph, found.constraint, found.cone)}, so "
-                "CVXPY's rules do not show this model to be convex on the whole of its domain. Add "
-                "that domain as a constraint."
+                f"A point that the cones allow breaks {name}, so CVXPY's rules do not show this "
+                "model to be convex on the whole of its domain. Add that domain as a constraint."
             )
 
 

@@ -11,7 +11,7 @@ from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Sem
 from baselines.problems.programs import Block
 from certify._models.dependence import sources
 from certify._models.evaluation.evaluator import Evaluation, Evaluator
-from certify._models.graph import Condition, Graph, Operation, Relation, Shape, dense
+from certify._models.graph import Condition, Graph, Operation, Relation, Shape, dense, parts
 from certify.bounds.programs.feasibility import Slacks
 from certify.bounds.programs.slack import Slack
 from certify.bounds.rounding import EPS
@@ -31,18 +31,20 @@ class Arrangement(NamedTuple):
     def entries(self, real: Array, imag: Array, signed: bool = True) -> Array:
         """From the node's two parts. Errors and terms are not `signed`."""
         flat = np.concatenate([real, imag], axis=None)
+        if self.first is self.second:  # then none is negative
+            return flat[self.first - 1]
         first, second = (
             flat[np.abs(places) - 1] * (np.sign(places) if signed else 1)
             for places in (self.first, self.second)
         )
-        return first if self.first is self.second else (first + second) / 2
+        return (first + second) / 2
 
 
 def arrangement(condition: Condition, shape: Shape, is_complex: bool) -> Arrangement:
     """A complex equality has its real parts first, and a complex matrix doubles in order."""
     kind, first, second = _places(condition.relation, shape, is_complex)
-    cones = Block(kind.kind, first.shape[:1], first.shape[1], "", np.ravel(condition.exponent))
-    return Arrangement(cones.cones(), first, second)
+    rows, exponent = np.arange(first.size).reshape(first.shape), condition.exponent.ravel()
+    return Arrangement(kind(rows, exponent + np.zeros(len(rows))), first, second)
 
 
 @functools.lru_cache(256)
@@ -85,8 +87,8 @@ def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None =
         roots = np.sqrt(np.diagonal(sizes, 0, -2, -1))
         terms = (sizes + roots[..., None] * roots[..., None, :]) * (1 + 1j)
     elif fixed is not None:
-        constant = np.nan_to_num(dense(fixed.value), posinf=0, neginf=0)
-        terms = terms + np.abs(constant.real) + 1j * np.abs(constant.imag)
+        constant = dense(fixed.value)
+        terms = terms + parts(np.where(np.isinf(constant), 0, constant))
     is_complex = own.value.dtype.kind == "c" if is_complex is None else is_complex
     order = arrangement(condition, node.shape, is_complex)
     value = order.entries(own.value.real, own.value.imag)
@@ -141,7 +143,7 @@ class Conditions:
         return slacks_of(values)
 
     def sources(self, marked: dict[int, Array]) -> Array:
-        nodes = []
+        nodes: list[tuple[int, Array]] = []
         for number, rows in marked.items():
             if number < 0:
                 nodes.append((-1 - number, rows.reshape(self._graph.nodes[-1 - number].shape)))
@@ -151,7 +153,7 @@ class Conditions:
             order = arrangement(condition, shape, self._is_complex[condition.node])
             entries = np.zeros((2, *shape), bool)
             entries.flat[np.abs([order.first[rows], order.second[rows]]) - 1] = True
-            nodes.append((condition.node, entries.any(axis=0)))
+            nodes.append((condition.node, np.asarray(entries.any(axis=0))))
         return sources(self._graph, nodes)
 
     def shares(self, x: Array, wanted: Array) -> Array:

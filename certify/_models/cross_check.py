@@ -12,14 +12,14 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.cones import Cones
+from baselines.problems.cones import Cones, Exponential
 from baselines.problems.errors import NotApplicableError
 from baselines.problems.programs import Block, ConeProgram
 from certify._models.conditions import arrangement, slack_of
 from certify._models.evaluation.evaluator import Evaluation, Evaluator
 from certify._models.graph import Condition, Relation, dense
-from certify._models.lifts import lifted
 from certify._models.lowering.builder import DEFINING
+from certify._models.lowering.lifts import lifted
 from certify._models.lowering.lower import Lowered, needs_stating
 from certify._models.lowering.matrix_functions import rounding_of_form
 from certify.bounds.programs.cones import inside
@@ -94,7 +94,7 @@ def confirm_lowering(evaluator: Evaluator, lowered: Lowered, x: Array, units: Ar
             _refuse(condition.name, "has no cones")
     ends = np.cumsum([0, *(math.prod(block.shape) * block.size for block in program.blocks)])
     is_defining = np.repeat(np.equal(lowered.conditions, DEFINING), np.diff(ends))
-    blocks = list(zip(program.blocks, map(int, ends), lowered.conditions, strict=False))
+    each = [block.cones(int(first)) for block, first in zip(program.blocks, ends, strict=False)]
     checked = Checked([], np.zeros(len(program.b), bool))
     for point in sample_points(evaluator, x, units):
         sample = _sample(evaluator, lowered, point)
@@ -104,8 +104,7 @@ def confirm_lowering(evaluator: Evaluator, lowered: Lowered, x: Array, units: Ar
             if not cones.linear:
                 own = cones.among(is_defining[cones.rows[:, 0]])
                 checked.rows[own.rows] |= _confirm_curved(program, own, sample)[:, None]
-        for block, first, number in blocks:
-            cones = block.cones(first)
+        for block, cones, number in zip(program.blocks, each, lowered.conditions, strict=True):
             if number != DEFINING:
                 seen = _confirm_stated(program, graph.conditions[number], cones, sample)
                 checked.rows[cones.rows] |= seen
@@ -125,14 +124,20 @@ def _sample(evaluator: Evaluator, lowered: Lowered, point: Array) -> Sample:
     x = lifted(lowered.lifts, x, nearest=False)
     x = np.where(np.abs(x) < 1e100, x, np.nan)  # beyond that, the cones cannot be tested
     matrix, sizes = abs(program.A), np.abs(x) + program.geometric
-    # A logarithm near 0 is only as accurate as one near 1, times whatever multiplies it.
+    is_added = np.arange(len(x)) >= len(point)
     for cones in program._cones:
-        if cones.logarithmic.any():
-            factors = np.zeros(len(program.b))
-            factors[cones.rows[:, 0]] = np.nan_to_num(np.abs(program.b) + matrix @ sizes)[
-                cones.rows[:, 1]
-            ]
-            sizes[len(point) :] += 1e-5 * (factors @ matrix.sign())[len(point) :]
+        if isinstance(cones, Exponential):
+            exponents, factors, _ = np.nan_to_num(np.abs(program.b) + matrix @ sizes)[cones.rows].T
+            marks = np.zeros((2, len(program.b)))
+            marks[0, cones.rows[:, 0]], marks[1, cones.rows[:, 2]] = (
+                factors,
+                exponents > 1e6 * factors,
+            )
+            in_exponent, is_blurred = (marks @ matrix.sign()) * is_added
+            # A logarithm near 0 is only as accurate as one near 1, times whatever multiplies it.
+            sizes += 1e-5 * in_exponent
+            # Terms of a million in an exponent leave its power fewer digits than are asked here.
+            x[is_blurred > 0] = np.nan
     slack, error = slacks(program, x)
     terms = np.abs(program.b) + matrix @ sizes
     used = program.c != 0
@@ -174,7 +179,7 @@ def _confirm_stated(
     factor = math.prod(float(values[scale].value) for scale in condition.scales)
     distance = np.abs(sample.slack[rows] - factor * value)
     room = _AGREEMENT * sample.terms[rows] + _ERRORS * (abs(factor) * error + sample.error[rows])
-    is_empty = np.diff(program.A.indptr)[rows] == 0
+    is_empty = program.A.indptr[rows] == program.A.indptr[rows + 1]
     # An equality may be left out, and an infinite bound be any positive number.
     is_void = is_empty & (program.b[rows] > 0 if cones.has_interior else program.b[rows] == 0)
     is_void &= ~np.isfinite(value) | (not cones.has_interior)
@@ -188,6 +193,8 @@ def _confirm_stated(
 
 def _confirm_curved(program: ConeProgram, cones: Cones, sample: Sample) -> Array:
     """For each cone, whether it could be tested."""
+    if not len(cones.rows):
+        return np.zeros(0, bool)
     slack = Slack(
         cones, *(array[cones.rows] for array in (sample.slack, sample.error, sample.terms))
     )

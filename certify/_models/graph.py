@@ -28,7 +28,7 @@ inverse whose condition number is some thousands."""
 
 
 class Operation(StrEnum):
-    """What a node computes from its arguments `x`, `y`, ... and its `data`. The values are saved."""
+    """What a node computes from its arguments `x`, `y`, ... and its `data`."""
 
     VARIABLE = "variable"  # the one whose number is `data`
     CONSTANT = "constant"  # `data`, which may be sparse
@@ -192,3 +192,12 @@ def product_terms(left: Array, right: Array) -> tuple[Array, Array]:
     left = left[None] if left.ndim == 1 else left
     right = right[:, None] if right.ndim == 1 else right
     return left[..., :, None, :], right.mT[..., None, :, :]
+
+
+def parts(array: Array | Sparse) -> Array:
+    """The sizes of the real and the imaginary parts, as one complex array. A real one stays so."""
+    if array.dtype.kind != "c":
+        return abs(array)
+    if hasattr(array, "nnz"):
+        return abs(array.real) + 1j * abs(array.imag)
+    return np.abs(array.ravel().view(float)).view(complex).reshape(array.shape)

@@ -9,7 +9,7 @@ from baselines.problems.base import Array
 from baselines.problems.programs import ConeProgram
 from certify._models.evaluation.evaluator import Evaluator
 from certify._models.graph import Graph
-from certify._models.lifts import lifted
+from certify._models.lowering.lifts import lifted
 from certify._models.lowering.lower import Lowered
 from certify.bounds.programs.zero_budgets import with_interior
 
@@ -19,8 +19,8 @@ _Found = TypeVar("_Found")
 class Model(ConeProgram):
     """It is the lowered program, with an interior given back where a budget of zero took it.
 
-    A *point* of it is one of the graph. A *lifted* point is one of the program, whose first unknowns
-    are the same entries, or in a geometric program their logarithms.
+    A *point* of it is one of the graph. A *lifted* point is one of the program, whose first
+    unknowns are the same entries, or in a geometric program their logarithms.
     """
 
     _graph: Graph
@@ -50,7 +50,7 @@ class Model(ConeProgram):
         return np.where(np.abs(x) < 1e140, x, 0)
 
     def _once(self, name: str, given: Array, work: Callable[[], _Found]) -> _Found:
-        """The result of `work`, which depends only on `given`. A search and its caller ask twice."""
+        """The result of `work`, which depends only on `given`. It is often asked twice."""
         key = name, given.tobytes()
         if key not in self._recent:
             self._recent[key] = work()

@@ -9,8 +9,8 @@ from flint import acb, acb_mat, arb
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from certify._models.evaluation.matrices import perron_vector
 from certify._models.graph import Graph, Node, Operation, dense
+from certify._models.perron import perron_vector
 from certify._proofs.balls import (
     UNKNOWN,
     adjoint,
@@ -110,10 +110,7 @@ def _squares_over(x: Array, y: Array) -> Array:
 
 def _geo_mean(x: Array, weights: Array) -> arb:
     shares = real(weights) / sum(real(weights))
-    factors = (
-        _monotone(lambda t, share=share: t**share)(own)
-        for own, share in zip(x, shares, strict=True)
-    )  # type: ignore[misc]
+    factors = (_monotone(share.__rpow__)(own) for own, share in zip(x, shares, strict=True))
     return functools.reduce(operator.mul, factors)
 
 
@@ -149,9 +146,8 @@ def _eigenvalues(x: Array, count: Array) -> Array:
     result, weights = np.empty(x.shape[:-2], object), np.clip(count - np.arange(x.shape[-1]), 0, 1)
     for index in np.ndindex(result.shape):
         own = _hermitian(x[index])
-        result[index] = _spectrum(own)[::-1] @ real(weights)
-        if count == 1 and result[index].is_finite():
-            result[index] = _sharper_top(own, result[index])
+        total: arb = _spectrum(own)[::-1] @ real(weights)
+        result[index] = _sharper_top(own, total) if count == 1 and total.is_finite() else total
     return result
 
 
@@ -201,7 +197,15 @@ def _resolvent(x: Array) -> Array:
     return own if all(entry > 0 for entry in own.flat) else np.full(x.shape, UNKNOWN)
 
 
-def _perspective(scale: Array, function: Array, *variables: Array) -> Array | arb:
+def _taken(node: Node, *arrays: Array) -> Array:
+    return np.concatenate([[arb(0)], *arrays], axis=None)[node.data]
+
+
+def _added(node: Node, *arrays: Array) -> Array:
+    return functools.reduce(operator.add, arrays)
+
+
+def _perspective(node: Node, scale: Array, function: Array, *variables: Array) -> Array | arb:
     if not scale.item() <= 0:
         return scale * function
     return arb(0) if all(entry == 0 for own in variables for entry in own.flat) else UNKNOWN
@@ -215,8 +219,8 @@ def sparse_product(fixed: Sparse, x: Array) -> Array:
 
 
 RULES: dict[Operation, Callable[..., Array | arb]] = {
-    Operation.TAKE: lambda node, *x: np.concatenate([[arb(0)], *x], axis=None)[node.data],
-    Operation.ADD: lambda _, *x: functools.reduce(operator.add, x),
+    Operation.TAKE: _taken,
+    Operation.ADD: _added,
     Operation.DIFFERENCE: lambda _, x, y: x - y,
     Operation.NEGATIVE: lambda _, x: -x,
     Operation.CONJUGATE: lambda _, x: each(lambda z: z.conjugate() if isinstance(z, acb) else z, x),
@@ -257,7 +261,7 @@ RULES: dict[Operation, Callable[..., Array | arb]] = {
     Operation.PERRON_ROOT: lambda _, x: _perron_root(x),
     Operation.RESOLVENT: lambda _, x: _resolvent(x),
     Operation.SCALED: lambda _, x, scale: x / scale,
-    Operation.PERSPECTIVE: lambda _, *x: _perspective(*x),
+    Operation.PERSPECTIVE: _perspective,
 }
 
 

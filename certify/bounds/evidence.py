@@ -255,7 +255,7 @@ class Evidence:
 
     @_quietly
     def beyond_bound(self, rtol: float, atol: float) -> Array:
-        """Where the point's value is better than any feasible point's, by more than the tolerance."""
+        """Where the point is better than any feasible one, by more than the tolerance."""
         beyond = self.value.low - self.upper > atol + rtol * np.abs(self.upper)
         return beyond & (self.lower <= self.upper)
 

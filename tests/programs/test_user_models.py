@@ -272,7 +272,8 @@ assert not {"cvxpy", "clarabel", "scs"} & set(sys.modules)
     assert certify.read_array(tmp_path / "s.npz", "x.p").tolist() == solution.to_dict()["x"]["p"]
     assert solution.to_frame()["x.p[1]"][0] == solution.x[p][1]
     alone = check(program, dual=solution.dual, hint=None)
-    assert (alone.upper, "hint=None" in alone.reason) == (solution.upper, True)
+    assert (alone.upper, alone.verdict) == (solution.upper, "optimal")
+    assert "hint=None" in check(program, hint=None).reason
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "version-3").glob("*.json")), ids=lambda p: p.stem)

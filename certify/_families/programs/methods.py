@@ -68,7 +68,7 @@ def _proposal(search: Search, rules: StopRules) -> Proposal:
     late = search.attempts.rules.seconds_left <= 0
     stop = Stop.CONVERGED if is_settled else Stop.TIME_LIMIT if late else last.stop
     status = "unbounded" if search.unbounded else last.status
-    claimed = model._in_own_units(model.c @ last.x) if "optimal" in status else np.nan
+    claimed = model._in_own_units(float(model.c @ last.x)) if "optimal" in status else np.nan
     rules.finished(1)
     return Proposal(
         point=as_point(model, np.nan * model.c if x is None else x),

@@ -93,7 +93,8 @@ class ModelFamily(ConeFamily[Model]):
         """A point that breaks a constraint within the tolerance is also measured by a centre."""
         session, candidate = live_session(flat), evidence.candidate
         if not session.is_confirmed:
-            session.confirm(evidence.best["x"][0])
+            has_value = np.isfinite(evidence.value.value[0])
+            session.confirm((evidence.point if has_value else evidence.best)["x"][0])
         is_open = evidence.excess[0] <= rtol and np.max(evidence.most_excess) > 0
         if session.search is None or candidate is None or not is_open:
             return evidence

@@ -11,7 +11,7 @@ from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import ellipsoid, longest_move
 from certify.bounds.programs.dual import dual_system
 from certify.bounds.programs.equations import RightInverse, affine, natural_steps
-from certify.bounds.programs.primal import feasible_near, slacks
+from certify.bounds.programs.primal import slacks
 from certify.bounds.programs.redundancy import needed
 
 _STEPS = 6
@@ -48,7 +48,7 @@ def polished_point(program: ConeProgram, x: Array, slack: Array, y: Array) -> Ar
 
     Near the optimum, a slack may move little just where its multiplier is large.
     """
-    if not np.isfinite(x).all() or feasible_near(program, x) is not None:
+    if not np.isfinite(x).all():
         return x
     transposed = program.A.T.tocsr()
     basis = ellipsoid(program, y, 1e3 * natural_steps(transposed, y, program.c))

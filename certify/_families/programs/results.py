@@ -24,6 +24,7 @@ _NO_BOUND = (
     "no multipliers were shown to bound the optimum, so the bracket has only its other end. The "
     "model may be unbounded, or its optimum reached only in the limit. Bound its variables"
 )
+_OPEN = "rounding or overflow leaves it open whether x meets its constraints"
 _NO_SEARCH = "an end of the bracket is missing, since hint=None lets no solver look for it"
 
 
@@ -51,7 +52,7 @@ class ProgramCertificate(Certificate):
             if self._cause:
                 return self._cause
             if evidence.candidate is not None and not evidence.shown_feasible(self.rtol)[i]:
-                return f"rounding or overflow leaves it open whether x meets its constraints within {self.rtol:g}"
+                return f"{_OPEN} within {self.rtol:g}"
             if evidence.lower[i] == -np.inf:
                 return _NO_POINT
             if evidence.upper[i] == np.inf:
@@ -104,7 +105,7 @@ class ModelCertificate(ProgramCertificate):
         for number, slack in slacks_of(model._evaluator.at(self._evidence.point["x"][0])).items():
             if slack.cones.linear:
                 misses = (-slack.value if slack.cones.has_interior else np.abs(slack.value))[:, 0]
-                broken = np.flatnonzero(misses > 0)
+                broken = np.flatnonzero(misses > 0).tolist()
                 amounts += [misses[k] for k in broken if name_of(model._graph, number, k) == name]
         return amounts
 

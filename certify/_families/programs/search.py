@@ -19,7 +19,7 @@ from certify._families.programs.polish import (
 )
 from certify._models import bracket
 from certify._models.model import Model
-from certify.bounds.evidence import Core, Evidence
+from certify.bounds.evidence import Core, Evidence, best_repair
 from certify.bounds.programs.primal import feasible_near, improves_for_ever, rows_of
 
 CORE = Core.of(bracket)
@@ -52,12 +52,16 @@ class Search:
     def __post_init__(self) -> None:
         blank = as_point(self.program, np.nan * self.program.c)
         self.evidence = Evidence.of_nothing(CORE, self.program, blank)
-        self._offer_dual(0 * self.program.b, 1)
+        self.evidence.dual = {"multipliers": 0 * self.program.b[None], "objective": np.ones(1)}
+        if not self.program.c.any():  # then that bounds the optimum
+            self.evidence.offer_dual(self.evidence.dual)
 
-    def _offer_point(self, x: Array) -> None:
-        before = self.evidence.lower[0]
-        self.evidence.offer_point(as_point(self.program, x))
+    def _offer_point(self, x: Array) -> bool:
+        """Whether a feasible point was shown next to it."""
+        point, before = as_point(self.program, x), self.evidence.lower[0]
+        self.evidence.offer_point(point)
         self.proposed = x if self.evidence.lower[0] > before else self.proposed
+        return bool(best_repair(CORE, self.program, point)[1].low[0] > -np.inf)
 
     @property
     def has_point(self) -> bool:
@@ -105,8 +109,8 @@ class Search:
 
     def _take(self, answer: Answer) -> None:
         program, before = self.program, self.evidence.lower[0]
-        x = polished_point(program, answer.x, answer.slack, answer.multipliers)
-        self._offer_point(x)
+        if not self._offer_point(x := answer.x):
+            self._offer_point(x := polished_point(program, x, answer.slack, answer.multipliers))
         if not self.has_point:  # a cone may hold nothing but zero
             self._offer_point(answer.rounded)
         if not self.has_point:

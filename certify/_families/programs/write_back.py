@@ -147,7 +147,7 @@ def _duals(
 
 
 def _matrices(entries: Array, order: int) -> Array:
-    """From the multipliers of semidefinite cones, which for a complex matrix have twice its order."""
+    """From the multipliers of semidefinite cones, of twice its order for a complex matrix."""
     flat = entries.reshape(-1, entries.shape[-1])
     full = Semidefinite(np.zeros(flat.shape, int), np.zeros(len(flat))).matrices(flat, dual=True)
     if full.shape[-1] == order:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from certify._models.graph import ASYMMETRY, NOISE
+from certify._models.graph import ASYMMETRY, NOISE, parts
 from certify.bounds.rounding import EPS, UNDERFLOW
 
 Product = Callable[[Array, Array], Array]
@@ -30,17 +30,12 @@ class Value(NamedTuple):
         return Value(move(self.value), move(self.error), move(self.terms))
 
 
-def parts(array: Array | Sparse) -> Array:
-    """The sizes of the real and the imaginary parts, as one complex array. A real one stays so."""
-    return abs(array.real) + 1j * abs(array.imag) if array.dtype.kind == "c" else abs(array)
-
-
 def constant(data: Array | Sparse) -> Value:
     """Data are exact. A part that is only the rounding of its number has that number's scale."""
     if sparse.issparse(data):
         empty = sparse.csr_array(data.shape)
         return Value(data, empty, empty)
-    zero = np.broadcast_to(0.0, data.shape)
+    zero = np.zeros(data.shape)
     if data.dtype.kind != "c":
         return Value(data, zero, zero)
     size, (real, imag) = np.abs(data), (np.abs(data.real), np.abs(data.imag))
@@ -60,7 +55,7 @@ def add(first: Value, second: Value) -> Value:
     if total.dtype.kind == "c":
         rounded = rounded + 1j * (np.abs(total.imag) * (lost.imag != 0))
     error = (first.error + second.error + 2 * EPS * rounded) * (1 + 2 * EPS)
-    if not np.isfinite(total).all():  # an infinite bound stays exact
+    if not np.isfinite(total.sum()):  # an infinite bound stays exact
         exact = sum(np.isinf(own.value) & (own.error == 0) for own in (first, second)) == 1
         error = np.where(exact, 0, error)
     return Value(total, error, first.terms + second.terms)
@@ -95,13 +90,13 @@ def _crossed(product: Product, left: Array, right: Array) -> Array:
     return product(left, right.conj()).real + 1j * product(left, right).imag
 
 
-def _is_used(array: Array | Sparse) -> bool:
-    return bool(array.nnz if sparse.issparse(array) else array.any())  # type: ignore[union-attr]
+def _is_used(array: Sparse) -> bool:
+    return bool(array.count_nonzero() if hasattr(array, "nnz") else np.count_nonzero(array))
 
 
-def _least(sizes: Array | Sparse) -> float:
+def _least(sizes: Sparse) -> float:
     """The least part that is not zero."""
-    entries = np.ravel(sizes.data if sparse.issparse(sizes) else sizes).view(float)
+    entries = (sizes.data if hasattr(sizes, "nnz") else sizes).ravel().view(float)
     return float(entries.min(initial=np.inf, where=entries > 0))
 
 

@@ -9,14 +9,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from certify._models.evaluation import arithmetic, functions, matrices
 from certify._models.evaluation.arithmetic import Value, add, constant, negative, reciprocal, times
 from certify._models.evaluation.functions import above_zero, at_most
-from certify._models.graph import Graph, Node, Operation, dense
+from certify._models.graph import Graph, Node, Operation, dense, parts
 
 _STAND_IN = 1e200
 """What is put for a value that overflows. It is below the true one, above all that a model's
@@ -28,8 +27,12 @@ _REMEMBERED = 4
 def _taken(node: Node, *values: Value) -> Value:
     if len(values) == 1 and node.data.all():
         places = node.data - 1
-        return values[0].each(lambda own: np.ravel(own)[places])
+        return values[0].each(lambda own: own.take(places))
     return Value(*(np.concatenate([0, *own], None)[node.data] for own in zip(*values, strict=True)))
+
+
+def _added(node: Node, *values: Value) -> Value:
+    return arithmetic.add_all(*values)
 
 
 def _scaled(x: Value, scale: Value) -> Value:
@@ -37,7 +40,7 @@ def _scaled(x: Value, scale: Value) -> Value:
     return x if at_most(scale) else times(x, reciprocal(scale))
 
 
-def _perspective(scale: Value, function: Value, *variables: Value) -> Value:
+def _perspective(node: Node, scale: Value, function: Value, *variables: Value) -> Value:
     """With a scale of zero it is a limit, which is known only if the variables are zero too."""
     if not at_most(scale):
         return times(scale, function)
@@ -50,7 +53,7 @@ Rule = Callable[..., Value]
 
 LINEAR: dict[Operation, Rule] = {
     Operation.TAKE: _taken,
-    Operation.ADD: lambda _, *values: arithmetic.add_all(*values),
+    Operation.ADD: _added,
     Operation.DIFFERENCE: lambda _, x, y: add(x, negative(y)),
     Operation.NEGATIVE: lambda _, x: negative(x),
     Operation.CONJUGATE: lambda _, x: arithmetic.conjugate(x),
@@ -94,7 +97,7 @@ FUNCTIONS: dict[Operation, Rule] = {
     Operation.PERRON_ROOT: lambda _, x: matrices.perron_root(x),
     Operation.RESOLVENT: lambda _, x: matrices.resolvent(x),
     Operation.SCALED: lambda _, x, scale: _scaled(x, scale),
-    Operation.PERSPECTIVE: lambda _, *values: _perspective(*values),
+    Operation.PERSPECTIVE: _perspective,
 }
 _NO_VALUE: dict[Operation, Callable[..., Array]] = {
     Operation.LOG: lambda _, x: at_most(x),
@@ -149,11 +152,11 @@ class Evaluator:
         self.graph = graph
         self._constants: list[Value | None] = []
         self._recent: dict[bytes, Evaluation] = {}
-        for node in graph.nodes:
+        self._linear = list(map(self._is_linear, graph.nodes))
+        for node, linear in zip(graph.nodes, self._linear, strict=True):
             if node.operation == Operation.CONSTANT:
                 self._constants.append(constant(node.data))
             else:
-                linear = self._is_linear(node)
                 self._constants.append(self._summand(node, self._constants) if linear else None)
 
     def at(self, x: Array, radius: Array | None = None) -> Evaluation:
@@ -172,7 +175,7 @@ class Evaluator:
                 own = None
             elif node.operation == Operation.VARIABLE:
                 own = self._variable(int(node.data), entries)
-            elif self._is_linear(node):
+            elif self._linear[number]:
                 own = self._summand(node, result.varying)
             else:
                 own = self._function(number, result)
@@ -186,9 +189,7 @@ class Evaluator:
 
     def _variable(self, number: int, entries: Value) -> Value:
         layout = self.graph.variables[number]
-        error, terms = (
-            arithmetic.parts(layout.value(own)) for own in (entries.error, entries.terms)
-        )
+        error, terms = (parts(layout.value(own)) for own in (entries.error, entries.terms))
         return Value(layout.value(entries.value), error, terms)
 
     def _fixed_factor(self, node: Node) -> int | None:
@@ -262,12 +263,12 @@ def _without(own: Value, outside: Array, number: int, result: Evaluation) -> Val
 
 def _dense(own: Value | None) -> Value:
     assert own is not None
-    return own.each(dense) if sparse.issparse(own.value) else own
+    return own if isinstance(own.value, np.ndarray | np.generic) else own.each(dense)
 
 
 def _shaped(node: Node, own: Value) -> Value:
     """With the node's shape in all three arrays."""
-    if all(isinstance(array, np.ndarray) and array.shape == node.shape for array in own):
+    if own.value.shape == own.error.shape == own.terms.shape == node.shape:
         return own
     try:
         return own.each(lambda array: np.broadcast_to(array, node.shape))

@@ -96,6 +96,8 @@ def one_minus(x: Value) -> Value:
 
 
 def rel_entr(x: Value, y: Value) -> Value:
+    shape = np.broadcast_shapes(x.value.shape, y.value.shape)
+    x, y = (own.each(lambda array: np.broadcast_to(array, shape)) for own in (x, y))
     (low, high), (least, _) = (np.maximum(_ends(own), 0) for own in (x, y))
     top, bottom = np.maximum(x.value, 0), np.maximum(y.value, 0)
     value = special.rel_entr(top, bottom)

@@ -12,10 +12,8 @@ import numpy as np
 from baselines.problems.base import Array
 from certify._models.evaluation.arithmetic import Value, conjugate, times
 from certify._models.evaluation.functions import homogeneous, magnification
+from certify._models.perron import perron_vector
 from certify.bounds.rounding import EPS, UNDERFLOW, relative_error
-
-_SQUARINGS = 40
-"""`2^40` steps of the power method part the Perron root from one that is 1e-11 below it."""
 
 
 def _length(matrix: Array) -> Array:
@@ -129,20 +127,6 @@ def singular_values(x: Value, count: int) -> Value:
     values = np.linalg.svd(np.nan_to_num(x.value), compute_uv=False)[:count]
     each = _length(x.error + 0 * x.value) + 2 * relative_error(*x.value.shape) * values[0]
     return homogeneous(values.sum(), len(values) * each, magnification(x, None))
-
-
-def perron_vector(matrix: Array) -> Array:
-    """About the positive eigenvector, with digits also in its small entries. It is only a choice.
-
-    Powers of a positive matrix involve no subtraction. The shift damps roots of equal size.
-    """
-    if not np.isfinite(matrix).all():
-        return np.full(len(matrix), np.nan)
-    power = matrix + np.abs(np.linalg.eigvals(matrix)).max() * np.eye(len(matrix))
-    for _ in range(_SQUARINGS):
-        power = power / power.max()
-        power = power @ power
-    return power.sum(axis=1)
 
 
 def perron_root(x: Value) -> Value:

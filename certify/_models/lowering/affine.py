@@ -62,7 +62,8 @@ class Affine:
         """A constant, or the array itself if it is affine already."""
         if isinstance(value, Affine):
             return value
-        own, count = Numbers.of(value), 1 + np.iscomplexobj(Numbers.of(value).value)
+        own = Numbers.of(value)
+        count = 1 + (own.value.dtype.kind == "c")
         values, errors = (np.array([array.real, array.imag][:count]) for array in own)
         used = (values != 0) | (errors != 0)
         rows = Rows.of(used.ravel(), np.zeros(used.sum(), int), values[used], errors[used])
@@ -201,7 +202,9 @@ class Affine:
 
     def weighted_sums(self, entries: Array, weights: Factor = 1.0) -> "Affine":
         """`(weights * self.flat[entries]).sum(axis=-1)`."""
-        entries, value, error = np.broadcast_arrays(entries, *Numbers.of(weights))
+        value, error = Numbers.of(weights)
+        spread = np.zeros(np.broadcast(entries, value).shape, int)
+        entries, value, error = entries + spread, value + spread, error + spread
         targets = np.repeat(np.arange(math.prod(shape := entries.shape[:-1])), entries.shape[-1])
         return mapped(
             shape, [Terms(self, entries.ravel(), targets, Numbers(value.ravel(), error.ravel()))]

@@ -10,9 +10,9 @@ from baselines.problems.base import Array
 from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
 from baselines.problems.programs import Block
 from certify._models.graph import Shape
-from certify._models.lifts import Lift
 from certify._models.limits import require_room
 from certify._models.lowering.affine import Affine, Factor, assembled, block, stack
+from certify._models.lowering.lifts import Lift
 
 DEFINING = -1
 """In place of a condition's number, for cones that define a function's value."""

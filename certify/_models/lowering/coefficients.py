@@ -35,9 +35,7 @@ class Rows(NamedTuple):
     @staticmethod
     def of(lengths: Array, columns: Array, values: Array, errors: Array) -> "Rows":
         """From the lengths of all rows but the empty one."""
-        return Rows(
-            np.concatenate([[0, 0], np.cumsum(lengths)]).astype(int), columns, values, errors
-        )
+        return Rows(_starts(lengths), columns, values, errors)
 
     def lengths(self, places: Array) -> Array:
         """The entries of these rows."""
@@ -47,20 +45,26 @@ class Rows(NamedTuple):
     def picked(self, places: Array) -> "Rows":
         """The rows at these places, which are flat, as the rows from 1 on."""
         lengths = self.lengths(places)
-        starts = np.concatenate([[0, 0], np.cumsum(lengths)]).astype(int)
-        entries = np.repeat(self.starts[np.abs(places)] - starts[1:-1], lengths)
+        starts = _starts(lengths)
+        entries = (self.starts[np.abs(places)] - starts[1:-1]).repeat(lengths)
         entries += np.arange(starts[-1])
-        values = self.values[entries] * np.repeat(np.sign(places), lengths)
+        values = self.values[entries] * np.sign(places).repeat(lengths)
         return Rows(starts, self.columns[entries], values, self.errors[entries])
 
     @property
     def owners(self) -> Array:
         """The row of each entry."""
-        return np.repeat(np.arange(len(self.starts) - 1), self.starts[1:] - self.starts[:-1])
+        return np.arange(len(self.starts) - 1).repeat(self.starts[1:] - self.starts[:-1])
 
     def totals(self, entries: Array) -> Array:
         """For each row, the sum of these figures for its entries."""
         return np.bincount(self.owners, entries, len(self.starts) - 1)
+
+
+def _starts(lengths: Array) -> Array:
+    starts = np.zeros(len(lengths) + 2, int)
+    starts[2:] = lengths.cumsum()
+    return starts
 
 
 def stacked(parts: Sequence[Rows]) -> Rows:
@@ -94,8 +98,7 @@ def combined(count: int, parts: Sequence[Summands], first: int = 0) -> Rows:
         before = combined(count // 2, [p.among(p.targets < middle) for p in parts], first)
         after = combined(count - count // 2, [p.among(p.targets >= middle) for p in parts], middle)
         return stacked([before, after])
-    products = [_products(part, own) for part, own in zip(parts, lengths, strict=True)]
-    targets, columns, values, errors = map(np.concatenate, zip(*products, strict=True))
+    targets, columns, values, errors = _products(parts, np.concatenate(lengths))
     keys = (targets << 32) + columns
     if not (keys[1:] > keys[:-1]).all():
         order = np.argsort(keys, kind="stable")
@@ -112,17 +115,18 @@ def combined(count: int, parts: Sequence[Summands], first: int = 0) -> Rows:
     return Rows.of(np.bincount(targets - first, minlength=count), columns, values, errors)
 
 
-def _products(part: Summands, lengths: Array) -> tuple[Array, Array, Array, Array]:
+def _products(parts: Sequence[Summands], lengths: Array) -> tuple[Array, Array, Array, Array]:
     """The target, the column, the value and the error of every product."""
-    _, columns, values, errors = part.rows.picked(part.places)
-    weights, targets = np.repeat(part.weights, lengths), np.repeat(part.targets, lengths)
+    _, columns, values, errors = stacked([part.rows.picked(part.places) for part in parts])
+    _, _, *figures = zip(*parts, strict=True)
+    targets, weights, weight_errors = (np.concatenate(own).repeat(lengths) for own in figures)
     products = values * weights
-    if (np.abs(part.weights) == 1).all() and not part.weight_errors.any():
+    if (np.abs(weights) == 1).all() and not weight_errors.any():
         return targets, columns, products, errors
     tiny = (np.abs(products) < 1e-270) & (values != 0)  # there, underflow hides what was lost
     rounding = np.where(_rounds(values, weights, products) | tiny, _PRODUCT * np.abs(products), 0)
     carried = errors * np.abs(weights)
-    carried += np.repeat(part.weight_errors, lengths) * (np.abs(values) + errors)
+    carried += weight_errors * (np.abs(values) + errors)
     return targets, columns, products, carried * (1 + 4 * EPS) + rounding + UNDERFLOW * tiny
 
 

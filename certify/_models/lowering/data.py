@@ -8,8 +8,7 @@ here. The change counts as an error of the constant, and the bracket pays for it
 import numpy as np
 
 from baselines.problems.base import Array
-from certify._models.evaluation.arithmetic import parts
-from certify._models.graph import ASYMMETRY, NOISE
+from certify._models.graph import ASYMMETRY, NOISE, parts
 from certify._models.lowering.affine import Numbers
 from certify.bounds.rounding import EPS
 
@@ -54,7 +53,7 @@ def reciprocal(divisor: Numbers) -> Numbers:
     value, error = computed(1 / divisor.value)
     if value.dtype.kind != "c":
         error = np.where(np.abs(np.frexp(divisor.value)[0]) == 0.5, 0, error)
-    # The divisor's own error is a tiny share of it, or it is a matrix's noise and has no reciprocal.
+    # A relative change of `share < 1/2` changes the reciprocal by less than twice that.
     share = np.abs(divisor.error) / np.abs(divisor.value)
     moved = np.where(share < 0.5, 2 * share * np.abs(value), np.inf)
     return Numbers(value, error + moved * (1 + 1j if value.dtype.kind == "c" else 1))

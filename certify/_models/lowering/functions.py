@@ -45,9 +45,9 @@ def squares_over(program: Builder, x: Affine, y: Affine) -> Affine:
     return t
 
 
-def power(program: Builder, x: Affine, p: float) -> Affine:
-    """`abs(x)^p`. For `p < 1`, the cone also keeps `x` from being negative."""
-    t = program.unknown(x.shape, "power", x, numbers=(p,), signed=int(p < 1))
+def power(program: Builder, x: Affine, p: float, any_sign: bool = True) -> Affine:
+    """`abs(x)^p`. Where `x` must not be negative, the cone sees to that only for `p < 1`."""
+    t = program.unknown(x.shape, "power", x, numbers=(p,), signed=int(not any_sign))
     if p > 1:
         program.power(t, 1, x, 1 / p)
     elif p > 0:
@@ -171,7 +171,7 @@ _ZERO_AT_ZERO: dict[Operation, Rule] = {
     Operation.ABS: lambda program, _, x: absolute(program, x),
     Operation.LOG1P: lambda program, _, x: log(program, x + 1),
     Operation.XEXP: lambda program, _, x: _x_exp(program, x),
-    Operation.POWER: lambda program, node, x: power(program, x, float(node.data)),
+    Operation.POWER: lambda program, node, x: power(program, x, float(node.data), any_sign=False),
     Operation.EVEN_POWER: lambda program, node, x: power(program, x, float(node.data)),
     Operation.HUBER: lambda program, node, x: _huber(program, x, node.data),
     Operation.REL_ENTR: lambda program, _, x, y: _relative_entropy(program, x, y),

@@ -12,12 +12,12 @@ from baselines.problems.cones import Exponential, Nonnegative, Power
 from baselines.problems.errors import NotApplicableError
 from baselines.problems.programs import ConeProgram, Errors
 from certify._models.graph import Condition, Graph, Node, Operation, Relation, dense, product_terms
-from certify._models.lifts import Lift
 from certify._models.lowering import data
 from certify._models.lowering.affine import Affine, Numbers, Terms, added, assembled, mapped, taken
 from certify._models.lowering.builder import DEFINING, Builder
 from certify._models.lowering.functions import FUNCTIONS, ONE, Rule
 from certify._models.lowering.geometric import GEOMETRIC, has_zeros
+from certify._models.lowering.lifts import Lift
 from certify._models.lowering.matrix_functions import MATRIX_FUNCTIONS, quadratic_form
 
 
@@ -71,7 +71,7 @@ class Lowered:
 
 @np.errstate(all="ignore")
 def lower(graph: Graph, allow_large: bool = False) -> Lowered:
-    """The cone program of a graph. Every point of the graph lifts to one with the same objective."""
+    """The cone program of a graph. Each point of the graph lifts to one with its objective."""
     return _Lowering(graph, allow_large).run()
 
 
@@ -228,29 +228,36 @@ class _Lowering:
         graph, statements = self.graph, self.program.statements
         parts = [-objective if graph.maximise else objective, *(own.slack for own in statements)]
         rows = assembled(lambda own: np.concatenate(own, axis=None), parts).compact().rows
-        shape = len(rows.starts) - 2, self.program.width
-        table, errors = (
-            sparse.csr_array((array, rows.columns, rows.starts[1:]), shape)
-            for array in (rows.values, rows.errors)
+        # Row 1 is the cost, and the slacks follow it.
+        owners, is_constant, height = rows.owners, rows.columns == 0, self.program.height
+        constants, constant_errors = (
+            rows.totals(np.where(is_constant, own, 0)) for own in rows[2:]
         )
-        constants, constant_errors = (own[:, [0]].toarray()[:, 0] for own in (table, errors))
         # An infinite bound is no constraint. Its row stays, so that the others keep their places.
         is_linear = [own.block.kind == Nonnegative.kind for own in statements]
-        idle = (constants[1:] == np.inf) & np.repeat(
-            is_linear, [s.slack.size for s in statements]
-        ).astype(bool)
-        kept = sparse.diags_array(1.0 - idle)
-        cost, cost_errors = (own[[0], 1:].toarray()[0] for own in (table, errors))
+        idle = np.repeat([False, False, *is_linear], [1, 1, *(s.slack.size for s in statements)])
+        idle &= constants == np.inf
+        in_cost, in_matrix = (
+            ~is_constant & (owners == 1),
+            ~is_constant & (owners > 1) & ~idle[owners],
+        )
+        starts = np.cumsum(np.bincount(owners[in_matrix], minlength=height + 2))[1:]
+        columns, width = rows.columns - 1, self.program.width - 1
+        matrix, errors = (
+            sparse.csr_array((own[in_matrix], columns[in_matrix], starts), (height, width))
+            for own in (-rows.values, rows.errors)
+        )
+        cost, cost_errors = (np.bincount(columns[in_cost], own[in_cost], width) for own in rows[2:])
         return ConeProgram(
-            -kept @ table[1:, 1:],
-            np.where(idle, 1, constants[1:]),
+            matrix,
+            np.where(idle, 1, constants)[2:],
             cost,
-            constants[0],
+            constants[1],
             [own.block for own in statements],
             graph.variables,
             graph.maximise,
             graph.geometric,
-            Errors(kept @ errors[1:, 1:], constant_errors[1:], cost_errors, constant_errors[0]),
+            Errors(errors, constant_errors[2:], cost_errors, constant_errors[1]),
         )
 
 

@@ -34,7 +34,7 @@ def numeric(atom: cp.Expression, values: list[Array | Sparse]) -> Array | Sparse
     if name == "tr_inv":  # CVXPY's drops the imaginary part
         matrix = dense(values[0])
         return np.asarray(2 * np.trace(np.linalg.inv(matrix + matrix.conj().T)).real)
-    unit = 1.0
+    unit = np.ones(())
     if name == "GeoMeanApprox":
         atom = copy.copy(atom)
         atom.w = np.divide(atom.p, np.sum(atom.p))

@@ -13,7 +13,7 @@ from scipy import sparse
 from baselines.problems.base import Array, Sparse
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import RADIUS, ellipsoid, longest_move
-from certify.bounds.programs.equations import affine, correction, natural_steps
+from certify.bounds.programs.equations import affine, correction, dot, natural_steps
 from certify.bounds.programs.redundancy import needed
 
 
@@ -32,13 +32,13 @@ def dual_system(program: ConeProgram, y: Array, cost: Array) -> DualSystem:
     transposed = program.A.T.tocsr()
     basis = ellipsoid(program, y, natural_steps(transposed, y, cost))
     moving = (np.diff(basis.indptr) > 0) | (y != 0)
-    matrix = transposed @ sparse.diags_array(1.0 * moving)
+    matrix = transposed if moving.all() else transposed @ sparse.diags_array(1.0 * moving)
     kept = needed(matrix, cost)
-    return DualSystem(matrix[kept], cost[kept], basis, kept)
+    return DualSystem(matrix if kept.all() else matrix[kept], cost[kept], basis, kept)
 
 
 def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
-    """At most `c @ x`, or for a ray 0, at every feasible point; minus infinity if `y` shows nothing.
+    """At most `c @ x`, or for a ray 0, at every feasible point; minus infinity if `y` fails.
 
     `y` has an entry for each row. These are the four steps of "The lower bound" in docs/cone-
     programs.md: `dual_system` gives `W` and the equations, and `correction` bounds `u`.
@@ -49,17 +49,17 @@ def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
     (matrix, constant, basis, kept), errors = dual_system(program, y, cost), program._errors
     if not np.isfinite(basis.data).all():
         return -np.inf
-    # The equations must hold for the model's exact coefficients, so their errors add to the residual.
+    # The equations must hold for the model's exact coefficients, whose errors add to the residual.
     doubts = errors.A.T.tocsr()
     unsure = affine(doubts, np.abs(y), errors.c * (not is_ray)).size
     # An unknown whose coefficients were all taken for rounding leaves no equation to mend.
-    if unsure[~kept & (np.abs(y) @ abs(program.A) == 0)].any():
+    if unsure[~kept].any() and unsure[~kept & (np.abs(y) @ abs(program.A) == 0)].any():
         return -np.inf
     residual = affine(matrix, y, constant).size + unsure[kept]
     move = correction(matrix, basis, residual, program.b, doubts[kept])
     if move is None or not longest_move(program, move.sizes) <= RADIUS:
         return -np.inf
-    value, error = affine(sparse.csr_array(-program.b[None]), y, np.zeros(1))
+    value, error = dot(-program.b, y)
     sizes = np.abs(y) + affine(abs(basis), move.sizes, 0 * y).size
-    of_constants = affine(sparse.csr_array(errors.b[None]), sizes, np.zeros(1)).size
+    of_constants = dot(errors.b, sizes).size
     return float(value[0] - (error[0] + move.cost + of_constants[0]))

@@ -40,10 +40,21 @@ def sum_rounding(matrix: Sparse) -> Array:
 
 def affine(matrix: Sparse, x: Array, constant: Array) -> Rounded:
     """`constant + matrix @ x`, for a sparse matrix that is stored by rows."""
-    sizes = abs(matrix)
-    underflow = UNDERFLOW * (sizes @ (x != 0) > 0)
-    error = sum_rounding(matrix) * (np.abs(constant) + sizes @ np.abs(x)) + underflow
-    return Rounded(constant + matrix @ x, error)
+    rows, factors = np.repeat(np.arange(len(constant)), np.diff(matrix.indptr)), x[matrix.indices]
+    products, is_term = matrix.data * factors, (matrix.data != 0) & (factors != 0)
+    total, sizes, terms = (
+        np.bincount(rows, own, len(constant)) for own in (products, np.abs(products), is_term)
+    )
+    error = sum_rounding(matrix) * (np.abs(constant) + sizes) + UNDERFLOW * (terms > 0)
+    return Rounded(constant + total, error)
+
+
+def dot(vector: Array, x: Array) -> Rounded:
+    """`vector @ x`, as an array of one entry."""
+    used = vector != 0
+    products = vector[used] * x[used]
+    error = (len(products) + 2) * EPS * np.abs(products).sum() + UNDERFLOW * x[used].any()
+    return Rounded(products.sum(keepdims=True), np.array([error]))
 
 
 def natural_steps(matrix: Sparse, x: Array, constant: Array) -> Array:
@@ -51,10 +62,12 @@ def natural_steps(matrix: Sparse, x: Array, constant: Array) -> Array:
 
     Moves are measured in these, which makes them free of units. Any others give true bounds too.
     """
-    sizes = abs(matrix).tocoo()
-    terms = (np.abs(constant) + sizes @ np.abs(x))[sizes.row]
+    rows, sizes = np.repeat(np.arange(len(constant)), np.diff(matrix.indptr)), np.abs(matrix.data)
+    terms = (
+        np.abs(constant) + np.bincount(rows, sizes * np.abs(x)[matrix.indices], len(constant))
+    )[rows]
     steps = np.full(len(x), np.inf)
-    np.minimum.at(steps, sizes.col, np.where(terms > 0, terms / sizes.data, np.inf))
+    np.minimum.at(steps, matrix.indices, np.where(terms > 0, terms / sizes, np.inf))
     return np.clip(np.where(steps < np.inf, steps, 1), 1e-100, 1e100)
 
 
@@ -66,9 +79,10 @@ class RightInverse:
     """
 
     def __init__(self, matrix: Sparse) -> None:
-        self.lengths = np.maximum(sparse.linalg.norm(matrix, axis=1), 1e-290)
-        self.scaled = sparse.csr_array(sparse.diags_array(1 / self.lengths) @ matrix)
-        rows, columns = matrix.shape
+        (rows, columns), self.scaled = matrix.shape, sparse.csr_array(matrix, copy=True)
+        owners = np.repeat(np.arange(rows), np.diff(self.scaled.indptr))
+        self.lengths = np.maximum(np.sqrt(np.bincount(owners, self.scaled.data**2, rows)), 1e-290)
+        self.scaled.data = self.scaled.data / self.lengths[owners]
         self._factors: tuple[Array, Array] | SuperLU | None = None
         if not (0 < rows <= columns and np.isfinite(self.scaled.data).all()):
             return
@@ -144,25 +158,25 @@ def correction(
     """
     if not residual.any():
         return Correction(np.zeros(basis.shape[1]), 0.0)
-    inverse = RightInverse(matrix @ basis)
+    inverse = RightInverse(moves := matrix @ basis)
     residual = np.maximum(residual / inverse.lengths, FAINT)  # so that no product of it underflows
     # `rho = (I + E)^-1 r` is at most `residual` plus a constant. Both parts are carried through `X`
     # side by side, since the constant is only known once all of `E` has been seen.
     parts = np.stack([residual, np.ones(len(residual))], axis=1)
-    slope = basis.T @ cost
+    slope = cost @ basis
     defects, sizes, costs = np.zeros(len(residual)), np.zeros((basis.shape[1], 2)), np.zeros(2)
     for chosen, identity, solutions in inverse.blocks():
         defects += np.abs(inverse.scaled @ solutions - identity).sum(axis=1)
         sizes += np.abs(solutions) @ parts[chosen]
         costs += np.abs(slope @ solutions) @ parts[chosen]
 
-    # Forming `M`, scaling it and multiplying by `X` each round by a share of their terms' sizes, and
-    # those add up to `abs(matrix) @ abs(basis) @ abs(X)` at most. `rounding` is for the sums of
-    # positive terms above: one over the moves for `slope`, one for its product, and one over `X`.
+    # Forming `M`, scaling it and multiplying by `X` each round by a share of their terms' sizes,
+    # which add up to `abs(matrix) @ abs(basis) @ abs(X)` at most. `rounding` is for the sums
+    # above: one over the moves for `slope`, one for its product, and one over `X`.
     rounding = (2 * basis.shape[1] + len(residual) + 8) * EPS
     terms = abs(basis) @ sizes
     _, terms_of_constant = terms.T
-    per_row = sum_rounding(matrix) + sum_rounding(matrix @ basis) + UNDERFLOW / inverse.lengths
+    per_row = sum_rounding(matrix) + sum_rounding(moves) + UNDERFLOW / inverse.lengths
     changes = per_row * (abs(matrix) @ terms_of_constant)
     if errors is not None:
         changes += rounded_up(errors @ terms_of_constant, rounding)

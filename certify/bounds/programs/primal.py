@@ -14,6 +14,7 @@ from certify.bounds.programs.equations import (
     Rounded,
     affine,
     correction,
+    dot,
     natural_steps,
 )
 from certify.bounds.programs.redundancy import needed
@@ -54,11 +55,12 @@ def equations(program: ConeProgram, tight: Array) -> Array:
 def onto(program: ConeProgram, x: Array, rows: Array) -> Array:
     """The point, moved until these slacks are zero up to rounding. It is only a choice."""
     inverse, steps = None, natural_steps(program.A, x, program.b)
+    matrix = program.A[rows]
     for _ in range(3):
-        value, error = affine(program.A[rows], -x, program.b[rows])
-        if not (np.abs(value) > np.maximum(error, 1e-14 * (abs(program.A[rows]) @ steps))).any():
+        value, error = affine(matrix, -x, program.b[rows])
+        if not (np.abs(value) > np.maximum(error, 1e-14 * (abs(matrix) @ steps))).any():
             break
-        inverse = inverse or RightInverse(program.A[rows] * steps)
+        inverse = inverse or RightInverse(matrix * steps)
         x = x + steps * inverse(value)
     return x
 
@@ -100,6 +102,6 @@ def improves_for_ever(program: ConeProgram, ray: Array) -> bool:
     directions = ConeProgram(program.A, 0 * program.b, program.c, 0, program.blocks, errors=errors)
     if (along := feasible_near(directions, ray)) is None:
         return False
-    cost, error = affine(sparse.csr_array(program.c[None]), along.x, np.zeros(1))
+    cost, error = dot(program.c, along.x)
     doubt = np.abs(program.c) @ along.spread + errors.c @ (np.abs(along.x) + along.spread)
     return bool(cost[0] + error[0] + 2 * doubt < 0)  # the 2 covers the rounding of `doubt`

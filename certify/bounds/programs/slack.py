@@ -97,6 +97,17 @@ def favoured(slack: Slack, point: Array) -> Array:
     return np.where(shares < 1e-3, point + cones.order * shares * diagonal, alone)
 
 
+def _disfavoured(slack: Slack) -> Slack:
+    """The same box, or the one corner of it that is in a power cone only if all of it is. Easing
+    can then take away the error of a `z` whose terms cancel."""
+    cones, value, error, _ = slack
+    if not isinstance(cones, Power):
+        return slack
+    reach = error * (1 + 2 * EPS) + EPS * np.abs(value)
+    corner = np.where(cones.signed | (value < 0), value - reach, value + reach)
+    return slack._replace(value=corner, error=np.zeros(error.shape))
+
+
 def least_step(cones: Cones, moved: Callable[[Array], Array], error: Array) -> Array:
     """For each cone, a `t` with which the box `moved(t) +- error` is inside, and hardly too large.
 
@@ -143,8 +154,8 @@ def _linear(slack: Slack, centre: Slack | None) -> Excess:
 
 
 def _curved(slack: Slack, centre: Slack | None, known: Array) -> Excess:
-    point, terms, ends = forgiven(slack), scales(slack), []
-    roomy = np.zeros(len(point), bool) if centre is None else has_room(centre)
+    terms, ends = scales(slack), []
+    roomy = np.zeros(len(terms), bool) if centre is None else has_room(centre)
 
     def steps(point: Array, error: Array, chosen: Array, towards: Array | None) -> Array:
         """By the terms, or along a direction."""
@@ -159,7 +170,8 @@ def _curved(slack: Slack, centre: Slack | None, known: Array) -> Excess:
         return result
 
     broken = known
-    for own, error in ((point, slack.error), (favoured(slack, point), 0 * slack.error)):
+    worst, exact = _disfavoured(slack), np.zeros(terms.shape)
+    for own, error in ((forgiven(worst), worst.error), (favoured(slack, forgiven(slack)), exact)):
         broken = broken & ~inside(slack.cones, own, error)
         end = steps(own, error, broken, None)
         if centre is not None:

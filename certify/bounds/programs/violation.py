@@ -48,7 +48,8 @@ class _Rows:
         return np.asarray(rows @ abs(self.program.A) > 0)
 
     def shares(self, x: Array, wanted: Array) -> Array:
-        shares, sizes = np.zeros(len(x)), np.maximum(variable_sizes(self.program, x), 1e-300)
+        shares = np.full(len(x), 0.0 if self.program.variables else np.inf)
+        sizes = np.maximum(variable_sizes(self.program, x), 1e-300)
         for layout in self.program.variables:
             shares[layout.columns] = (np.abs(x) / sizes)[layout.columns] + self.program.geometric
         return shares

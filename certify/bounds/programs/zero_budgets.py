@@ -3,7 +3,7 @@
 `diag(S)[1] <= 0` forces a row and a column of `S >> 0` to vanish. Stated as equalities beside a
 smaller cone, that is the same constraint, and a point can be shown to meet it.
 
-The multipliers in a certificate of format 4 are for the rows that this gives, so it must not change.
+The multipliers in a certificate of format 4 are for the rows that this gives, so keep them.
 """
 
 from typing import NamedTuple

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from baselines.problems.base import Array
-from certify._models.evaluation.matrices import perron_vector
 from certify._models.lowering.affine import Affine
+from certify._models.perron import perron_vector
 from certify.bounds.rounding import EPS
 
 
