@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import cvxpy as cp
 import numpy as np
-from scipy import sparse  # noqa: F401 - the expressions below use it
+from scipy import sparse
 from support import gaussian, outer
 
 REAL, COMPLEX = gaussian(0, 3, 4).real, gaussian(1, 3, 4)
@@ -114,7 +115,7 @@ CONSTRAINTS = [
 
 
 def built(text, x):
-    return eval(text, globals() | {"x": x})
+    return eval(text, globals() | {"x": x, "cp": cp, "sparse": sparse})
 
 
 class Entry(NamedTuple):
