@@ -78,7 +78,7 @@ def proven(certificate, tmp_path):
     """The certificate as ball arithmetic derives it, which must bear out every claim."""
     certificate.save(tmp_path / "c.json")
     result = certify.verify(tmp_path / "c.json", rigorous=True)
-    assert result.objections == ()
+    assert result.objections == (), result.objections
     return result.certificate
 
 

@@ -17,6 +17,7 @@ from baselines.problems.programs import (
     whole_numbers,
 )
 from certify._files.writing import jsonable
+from certify._models.audit import reopened
 from certify._models.graph import NO_DATA, Condition, Graph, Node, Operation, Relation
 from certify._models.lowering.affine import Affine, in_order
 from certify._models.lowering.builder import DEFINING
@@ -24,6 +25,7 @@ from certify._models.lowering.coefficients import Rows
 from certify._models.lowering.lifts import RULES, Lift
 from certify._models.lowering.lower import Lowered
 from certify._models.model import Model
+from certify._models.well_formed import require_well_formed
 
 Json = dict[str, Any]
 
@@ -40,12 +42,13 @@ def encode_model(model: Model) -> Json:
             "nodes": [own._asdict() | {"data": _encode_array(own.data)} for own in graph.nodes],
             "objective": graph.objective,
             "constraints": [
-                {"relation": own.relation, "node": own.node, "name": own.name, "scales": own.scales}
+                {"relation": own.relation, "node": own.node, "name": own.name}
                 | {"exponent": _encode_array(own.exponent)}
                 for own in graph.constraints
             ],
         },
         "program": jsonable(program | {"errors": errors._asdict() | {"A": entries_of(errors.A)}}),
+        "lowering": lowered.revision,
         "conditions": lowered.conditions,
         "lifts": [
             own._asdict()
@@ -66,7 +69,7 @@ def decode_model(saved: Json) -> Model:
     variables = tuple(checked_layout(Layout(**layout), columns) for layout in own["variables"])
     graph = Graph(
         variables,
-        tuple(_decode_node(node, variables) for node in own["nodes"]),
+        tuple(map(_decode_node, own["nodes"])),
         _whole("objective", own["objective"]),
         tuple(map(_decode_constraint, own["constraints"])),
         own["maximise"],
@@ -80,10 +83,15 @@ def decode_model(saved: Json) -> Model:
         geometric=graph.geometric,
         errors=errors,
     )
+    require_well_formed(graph)
     fits = all(DEFINING <= number < len(graph.conditions) for number in conditions)
     if not fits or len(conditions) != len(cones.blocks):
         raise InputError("its conditions do not fit its blocks.")
-    return Model(graph, Lowered(cones, tuple(map(_decode_lift, saved["lifts"])), conditions))
+    lifts, revision = (
+        tuple(map(_decode_lift, saved["lifts"])),
+        _whole("lowering", saved["lowering"]),
+    )
+    return reopened(graph, Lowered(cones, lifts, conditions, revision=revision))
 
 
 def _whole(name: str, value: float) -> int:
@@ -121,24 +129,17 @@ def _decode_array(saved: Json | None) -> Array | Sparse:
     return sparse.csr_array((values, places), shape)
 
 
-def _decode_node(saved: Json, variables: tuple[Layout, ...]) -> Node:
+def _decode_node(saved: Json) -> Node:
     operation, data = Operation(saved["operation"]), _decode_array(saved["data"])
-    shape = _wholes("shape", saved["shape"])
     if operation in (Operation.TAKE, Operation.VARIABLE, Operation.PERSPECTIVE):
         data = whole_numbers("data", data)
-        if (data < 0).any():
-            raise InputError(f"a node of the kind {operation} has a negative place.")
-    own = variables[int(data)].real if operation == Operation.VARIABLE else data
-    if operation in (Operation.TAKE, Operation.VARIABLE, Operation.CONSTANT) and own.shape != shape:
-        raise InputError(f"a node of the kind {operation} does not have its stated shape.")
-    arguments, scales = (_wholes(name, saved[name]) for name in ("arguments", "scales"))
-    return Node(operation, arguments, shape, data, str(saved["name"]), scales)
+    arguments, shape = (_wholes(name, saved[name]) for name in ("arguments", "shape"))
+    return Node(operation, arguments, shape, data, str(saved["name"]))
 
 
 def _decode_constraint(saved: Json) -> Condition:
-    node, scales = _whole("node", saved["node"]), _wholes("scales", saved["scales"])
-    exponent = _decode_array(saved["exponent"])
-    return Condition(Relation(saved["relation"]), node, str(saved["name"]), exponent, scales)
+    node, exponent = _whole("node", saved["node"]), _decode_array(saved["exponent"])
+    return Condition(Relation(saved["relation"]), node, str(saved["name"]), exponent)
 
 
 def _encode_affine(array: Affine) -> Json:

@@ -1,5 +1,12 @@
-"""Whether the cone program of a saved certificate states the graph that is saved beside it."""
+"""Whether the cone program of a saved certificate states the graph that is saved beside it.
 
+If this release has the lowering that wrote the file, it derives the program again, and the bound is
+for that one. The saved program serves only once the lowering has changed.
+"""
+
+import hashlib
+import pickle
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +15,8 @@ from baselines.problems.base import Array
 from baselines.problems.errors import InputError
 from baselines.problems.programs import ConeProgram
 from certify._models.cross_check import Mismatch, confirm_lowering
-from certify._models.lowering.lower import lower
+from certify._models.graph import Graph
+from certify._models.lowering import lower
 from certify._models.model import Model
 
 
@@ -19,38 +27,53 @@ class Audit(NamedTuple):
     remark: str = ""
 
 
+def reopened(graph: Graph, saved: lower.Lowered) -> Model:
+    """The model of a file, whose graph is well formed. `audit` must still be asked about it."""
+    if not 1 <= saved.revision <= lower.REVISION:
+        raise InputError(
+            f"its cone program is from lowering {saved.revision}, and this release knows 1 to "
+            f"{lower.REVISION}."
+        )
+    if saved.revision == lower.REVISION:
+        derived = lower.lower(graph, allow_large=True)
+        if _agree(derived.program, saved.program):
+            return Model(graph, derived)
+    return Model(graph, replace(saved, is_derived=False))
+
+
 def audit(model: Model, x: Array, multipliers: Array) -> Audit:
-    """It does if lowering the graph gives just that program. One from another release, or from a
-    processor that rounds otherwise, must pass the cross-check around `x` instead."""
-    saved = model._lowered.program
+    """The cross-check runs around `x`, at points that depend on every number of the model."""
+    lowered, saved = model._lowered, model._lowered.program
+    seed = int.from_bytes(hashlib.sha256(pickle.dumps((model._graph, lowered, x))).digest())
     try:
-        if _is_same(lower(model._graph, allow_large=True).program, saved):
-            return Audit()
-    except InputError:  # a later release may refuse what an earlier one lowered
-        pass
-    try:
-        checked = confirm_lowering(model._evaluator, model._lowered, x, np.ones(len(x)))
+        checked = confirm_lowering(model._evaluator, lowered, x, np.ones(len(x)), seed)
     except Mismatch as mismatch:
         return Audit(f"The file's cone program does not state its model: {mismatch.fault}.")
+    if lowered.is_derived:
+        return Audit()
+    if lowered.revision == lower.REVISION:
+        return Audit("The file's cone program is not the one that its model is lowered to.")
     # Rows that a budget of zero has moved may come from anywhere.
     matters = (multipliers[: len(saved.b)] != 0) | (len(multipliers) > len(saved.b))
     if (unseen := np.flatnonzero(matters & ~checked.rows)).size:
         name = saved._name_of(int(unseen[0]))
         return Audit(f"The file's cone program could not be compared with its model in {name}.")
     return Audit(
-        remark="The file's cone program is not the one that this release derives from its model. "
-        "The two agree at the points that were tried, and the bound is for that program."
+        remark="The file's cone program is from an earlier lowering, so it cannot be derived "
+        "again. It agrees with the model at random points, and the bound is for that program."
     )
 
 
-def _is_same(first: ConeProgram, second: ConeProgram) -> bool:
-    def numbers(program: ConeProgram) -> list[Array]:
-        errors, arrays = program._errors, [program.b, program.c, program.offset]
-        for matrix in (program.A, errors.A):
-            arrays += [matrix.indptr, matrix.indices, matrix.data]
-        for cones in program._cones:
-            arrays += [np.array(cones.kind), cones.rows, cones.exponent]
-        return [*arrays, errors.b, errors.c, np.array(errors.offset)]
+def _agree(derived: ConeProgram, saved: ConeProgram) -> bool:
+    """Whether they have the same cones, and numbers that differ only as two processors' do."""
 
-    ours, theirs = numbers(first), numbers(second)
-    return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+    def cones(program: ConeProgram) -> list[object]:
+        return [(own.kind, own.rows.tolist(), own.exponent.tolist()) for own in program._cones]
+
+    if derived.A.shape != saved.A.shape or cones(derived) != cones(saved):
+        return False
+    errors = derived._errors
+    return not (abs(derived.A - saved.A) > 2 * errors.A).nnz and all(
+        (np.abs(getattr(derived, name) - getattr(saved, name)) <= 2 * getattr(errors, name)).all()
+        for name in ("b", "c", "offset")
+    )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array, Arrays
+from baselines.problems.cones import Nonnegative
 from baselines.problems.errors import NotApplicableError
 from certify._models.conditions import Conditions, name_of, slacks_of
 from certify._models.evaluation.evaluator import Evaluation
@@ -146,8 +147,12 @@ def admitted(model: Model, near: Feasible | None) -> Box | None:
         return None
     box = _box_around(model, near)
     values = model._evaluator.at(box.x, box.radius)
-    found = as_it_stands(slacks_of(values), box.x)
-    return box if found.least <= VETO and found.most < np.inf and not values.in_doubt else None
+    slacks = slacks_of(values)
+    found = as_it_stands(slacks, box.x)
+    # The cones may only relax an inequality, so nothing is forgiven there.
+    inequalities = (own for own in slacks.values() if isinstance(own.cones, Nonnegative))
+    is_broken = found.least > VETO or any((own.value < -own.error).any() for own in inequalities)
+    return None if is_broken or found.most == np.inf or values.in_doubt else box
 
 
 def require_exact(model: Model, lifted: Array) -> None:

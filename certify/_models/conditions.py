@@ -95,7 +95,7 @@ def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None =
     error, terms = (order.entries(a.real, a.imag, signed=False) for a in (own.error, terms))
     if order.first is not order.second:
         error = error * (1 + 2 * EPS) + EPS * np.abs(value)
-    if values.is_switched_off(condition.scales):
+    if values.is_switched_off(condition.node):
         value = error = terms = np.zeros(value.shape)
     return Slack(order.cones, value, error, terms)
 

@@ -21,7 +21,7 @@ from certify._models.graph import Condition, Relation, dense
 from certify._models.lowering.builder import DEFINING
 from certify._models.lowering.lifts import lifted
 from certify._models.lowering.lower import Lowered, needs_stating
-from certify._models.lowering.matrix_functions import rounding_of_form
+from certify._models.lowering.quadratic import rounding_of_form
 from certify.bounds.programs.cones import inside
 from certify.bounds.programs.primal import slacks
 from certify.bounds.programs.slack import Slack, eased, favoured, scales
@@ -67,12 +67,12 @@ class Checked(NamedTuple):
     """Those of the program that some sample tested. The others were outside a domain at each."""
 
 
-def sample_points(evaluator: Evaluator, x: Array, units: Array) -> Iterator[Array]:
+def sample_points(evaluator: Evaluator, x: Array, units: Array, seed: int = 0) -> Iterator[Array]:
     """One near `x`, `x` itself, and one as far from it as its variables are large.
 
     `units` has a typical size for each entry, should its variable vanish.
     """
-    near, far = np.random.default_rng(0).standard_normal((2, len(x)))
+    near, far = np.random.default_rng(seed).standard_normal((2, len(x)))
     yield x * (1 + 1e-3 * near)
     yield x
     sizes = np.abs(x)
@@ -85,7 +85,9 @@ def sample_points(evaluator: Evaluator, x: Array, units: Array) -> Iterator[Arra
 
 
 @np.errstate(all="ignore")
-def confirm_lowering(evaluator: Evaluator, lowered: Lowered, x: Array, units: Array) -> Checked:
+def confirm_lowering(
+    evaluator: Evaluator, lowered: Lowered, x: Array, units: Array, seed: int = 0
+) -> Checked:
     """Refuse the model unless the two agree at `x` and at random points."""
     graph, program = evaluator.graph, lowered.program
     for number, condition in enumerate(graph.conditions):
@@ -96,7 +98,7 @@ def confirm_lowering(evaluator: Evaluator, lowered: Lowered, x: Array, units: Ar
     is_defining = np.repeat(np.equal(lowered.conditions, DEFINING), np.diff(ends))
     each = [block.cones(int(first)) for block, first in zip(program.blocks, ends, strict=False)]
     checked = Checked([], np.zeros(len(program.b), bool))
-    for point in sample_points(evaluator, x, units):
+    for point in sample_points(evaluator, x, units, seed):
         sample = _sample(evaluator, lowered, point)
         checked.samples.append(sample.values)
         _confirm_cost(program, sample)
@@ -176,7 +178,7 @@ def _confirm_stated(
         larger, smaller = (values[side] for side in node.arguments)
         value = np.reshape(np.log(larger.value) - np.log(smaller.value), (-1, 1))
         error = np.reshape(larger.error / larger.value + smaller.error / smaller.value, (-1, 1))
-    factor = math.prod(float(values[scale].value) for scale in condition.scales)
+    factor = math.prod(float(values[scale].value) for scale in graph.scales(condition.node))
     distance = np.abs(sample.slack[rows] - factor * value)
     room = _AGREEMENT * sample.terms[rows] + _ERRORS * (abs(factor) * error + sample.error[rows])
     is_empty = program.A.indptr[rows] == program.A.indptr[rows + 1]
@@ -186,7 +188,7 @@ def _confirm_stated(
     comparable = (
         np.isfinite(distance + room) & (factor > 0) & (condition.node not in values.overflowed)
     )
-    if (comparable & ~is_void & (distance > room)).any():
+    if (~is_void & (comparable & (distance > room) | (value == np.inf) & (error == 0))).any():
         _refuse(condition.name, "has another slack there")
     return np.asarray(comparable | is_void | (is_empty & (program.b[rows] == 0)))
 

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from baselines.problems.errors import InputError
 from baselines.problems.programs import Layout
 
 Shape = tuple[int, ...]
@@ -66,7 +65,7 @@ class Operation(StrEnum):
     GEO_MEAN = "geo_mean"  # `prod(x^(data / sum(data)))`, for positive `data`
     MONOMIAL = "monomial"  # `prod(x^data)`, in a geometric program
 
-    QUAD_FORM = "quad_form"  # `real(x^H y x)`, for a constant `y`
+    QUAD_FORM = "quad_form"  # `real(x^H y x)`, for a constant `y` that is about `+-data^H data`
     LOG_DET = "log_det"  # this and the next two take the Hermitian part of their matrix
     MATRIX_FRAC = "matrix_frac"  # `trace(x^H y^-1 x)`
     EIGENVALUES = "eigenvalues"  # the sum of the `data` largest; a fraction weighs the next one
@@ -77,6 +76,37 @@ class Operation(StrEnum):
 
     SCALED = "scaled"  # `x / y`: a variable as the function inside a perspective sees it
     PERSPECTIVE = "perspective"  # `x y`, where `y` begins at the node `data`; then its variables
+
+
+KEEP_COMPLEX = {
+    Operation.TAKE,
+    Operation.ADD,
+    Operation.DIFFERENCE,
+    Operation.NEGATIVE,
+    Operation.CONJUGATE,
+    Operation.SUM,
+    Operation.CUMSUM,
+    Operation.MULTIPLY,
+    Operation.DIVIDE,
+    Operation.MATMUL,
+    Operation.SCALED,
+}
+"""The operations whose value is complex if an argument is."""
+TAKE_COMPLEX = KEEP_COMPLEX | {
+    Operation.REAL,
+    Operation.IMAG,
+    Operation.ABS,
+    Operation.NORM,
+    Operation.SQUARES_OVER,
+    Operation.QUAD_FORM,
+    Operation.LOG_DET,
+    Operation.MATRIX_FRAC,
+    Operation.EIGENVALUES,
+    Operation.SIGMA_MAX,
+    Operation.NUCLEAR_NORM,
+    Operation.PERSPECTIVE,
+}
+"""Those that take complex arguments at all."""
 
 
 class Relation(StrEnum):
@@ -99,8 +129,6 @@ class Node(NamedTuple):
     data: Array | Sparse = NO_DATA
     name: str = ""
     """What the user wrote, and where, such as "log1p in the objective"."""
-    scales: tuple[int, ...] = ()
-    """The nodes of the scales of all perspectives that it lies within."""
 
 
 class Condition(NamedTuple):
@@ -111,8 +139,6 @@ class Condition(NamedTuple):
     name: str
     exponent: Array = np.array(0.5)
     """Of power cones."""
-    scales: tuple[int, ...] = ()
-    """As for a node. Within a perspective, the node is multiplied by these."""
     function: int | None = None
     """The node whose domain it is."""
 
@@ -129,15 +155,19 @@ class Graph:
     geometric: bool = False
     """Whether every quantity in it is positive, and it is convex in their logarithms."""
 
-    def __post_init__(self) -> None:
+    @functools.cached_property
+    def perspectives(self) -> list[tuple[int, ...]]:
+        """For each node, the perspectives whose function it is part of, the outermost first."""
+        within: list[tuple[int, ...]] = [()] * len(self.nodes)
         for number, node in enumerate(self.nodes):
-            if not all(0 <= earlier < number for earlier in (*node.arguments, *node.scales)):
-                raise InputError(f"Node {number} of the model does not follow its arguments.")
-        used = (n for own in self.constraints for n in (own.node, *own.scales))
-        if not all(0 <= number < len(self.nodes) for number in (self.objective, *used)):
-            raise InputError("The objective or a constraint of the model is no node of it.")
-        if self.nodes[self.objective].shape:
-            raise InputError("The objective of the model is not one number.")
+            if node.operation == Operation.PERSPECTIVE:
+                for inner in range(int(node.data), number):
+                    within[inner] = (number, *within[inner])
+        return within
+
+    def scales(self, number: int) -> tuple[int, ...]:
+        """The nodes of those perspectives' scales. A condition there is multiplied by them."""
+        return tuple(self.nodes[own].arguments[0] for own in self.perspectives[number])
 
     @functools.cached_property
     def size(self) -> int:
@@ -155,7 +185,6 @@ class Graph:
                 relation,
                 node.arguments[place],
                 f"the domain of {node.name}",
-                scales=node.scales,
                 function=number,
             )
             for number, node in enumerate(self.nodes)
@@ -167,7 +196,7 @@ class Graph:
 def _domain(node: Node) -> list[tuple[Relation, int]]:
     """What it asks of its arguments, each by its place."""
     match node.operation:
-        case Operation.XEXP | Operation.GEO_MEAN | Operation.POWER:
+        case Operation.XEXP | Operation.GEO_MEAN | Operation.POWER | Operation.PERSPECTIVE:
             return [(Relation.NONNEGATIVE, 0)]
         case Operation.NORM if node.data < 1:
             return [(Relation.NONNEGATIVE, 0)]

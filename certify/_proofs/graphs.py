@@ -275,9 +275,12 @@ class Balls:
         one. Those within a perspective whose scale is zero do not count."""
         for number, node in enumerate(graph.nodes):
             if node.operation != Operation.CONSTANT:
-                own = np.broadcast_to(np.asarray(self._node(node), object), node.shape)
-                self._known[number] = own
-                if not self.is_switched_off(node.scales):
+                try:
+                    value = self._node(node)
+                except np.linalg.LinAlgError:  # LAPACK found no vectors to prove it with
+                    value = UNKNOWN
+                self._known[number] = own = np.broadcast_to(np.asarray(value, object), node.shape)
+                if not self.is_switched_off(number):
                     self.is_defined &= self._has_value(node, own)
 
     def __getitem__(self, number: int) -> Array:
@@ -285,9 +288,9 @@ class Balls:
             self._known[number] = _exact(dense(self.graph.nodes[number].data))
         return self._known[number]
 
-    def is_switched_off(self, scales: tuple[int, ...]) -> bool:
-        """Whether one of these scales of perspectives is zero."""
-        return any(self[scale].item() <= 0 for scale in scales)
+    def is_switched_off(self, number: int) -> bool:
+        """Whether the node lies within a perspective whose scale is zero."""
+        return any(self[scale].item() <= 0 for scale in self.graph.scales(number))
 
     def _has_value(self, node: Node, own: Array) -> bool:
         if node.operation in _MAY_BE_INFINITE:

@@ -155,7 +155,7 @@ def bound(program: ConeProgram, dual: Arrays) -> arb:
     cost = program.c * (not is_ray)
     if not np.isfinite(given).all():
         return UNKNOWN
-    basis = dual_system(program, given, cost).basis
+    basis = dual_system(program, given, bool(is_ray)).basis
     moving = sparse.diags_array(1.0 * ((np.diff(basis.indptr) > 0) | (given != 0)))
     y = _solution_near(program.A.T.tocsr() @ moving, cost, given, basis)
     if y is None or not _in_cones(program, y, True):

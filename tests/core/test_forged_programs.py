@@ -360,7 +360,7 @@ def test_a_malformed_program_is_refused(change, words):
 @each_case
 def test_polishing_leaves_only_rounding_in_the_residual(name):
     problem, optimum, _, y, _, deep = CASES[name]
-    polished = polished_multipliers(problem, 1.5 * mixed(y, deep, 1e-6), problem.c)
+    polished = polished_multipliers(problem, 1.5 * mixed(y, deep, 1e-6), False)
     assert polished @ problem.A == pytest.approx(-problem.c, abs=1e-14)
     dual = {"multipliers": polished[None], "objective": [1]}
     assert_outward(bracket.bound(problem, dual), optimum, -1, 0, 1e-3)

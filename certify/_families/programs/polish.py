@@ -21,10 +21,10 @@ def _admissible(program: ConeProgram, y: Array) -> bool:
     return bool(np.isfinite(ellipsoid(program, y, y).data).all())
 
 
-def polished_multipliers(program: ConeProgram, y: Array, cost: Array) -> Array | None:
-    """Multipliers with `A'y + cost = 0` up to rounding, or None if the steps do not get there."""
+def polished_multipliers(program: ConeProgram, y: Array, is_ray: bool) -> Array | None:
+    """Multipliers that meet their equations up to rounding, or None if the steps fail."""
     for _ in range(_STEPS):
-        matrix, constant, basis, _ = dual_system(program, y, cost)
+        matrix, constant, basis, _ = dual_system(program, y, is_ray)
         if not np.isfinite(basis.data).all():
             return None
         inverse = RightInverse(matrix @ basis)

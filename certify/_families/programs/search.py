@@ -123,7 +123,7 @@ class Search:
 
     def _offer_polished(self, y: Array, objective: int) -> bool:
         """Whether the multipliers could be polished. A dual that cannot help is not evaluated."""
-        polished = polished_multipliers(self.program, y, objective * self.program.c)
+        polished = polished_multipliers(self.program, y, not objective)
         if polished is None:
             return False
         (known,), (used,) = (self.evidence.dual[name] for name in ("multipliers", "objective"))

@@ -116,7 +116,10 @@ def times(left: Value, right: Value, product: Product = operator.mul) -> Value:
         terms = _crossed(product, first, right.terms)
         if _is_used(left.terms):
             terms = terms + _crossed(product, left.terms, second)
-    if _least(first) * _least(second) < 1e-280:  # a product, or its allowance, may underflow
+    least = [
+        min(map(_least, (sizes, own.error))) for sizes, own in ((first, left), (second, right))
+    ]
+    if least[0] * least[1] < 1e-280:  # a product, or its allowance, may underflow
         error = error + UNDERFLOW * (1 + 1j if error.dtype.kind == "c" else 1)
     return Value(product(left.value, right.value), error * (1 + 2 * rounding), terms)
 

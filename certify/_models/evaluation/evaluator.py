@@ -139,9 +139,9 @@ class Evaluation:
             self._totals[number] = arithmetic.add_all(*(_dense(s) for s in summands if s))
         return self._totals[number]
 
-    def is_switched_off(self, scales: tuple[int, ...]) -> bool:
-        """Whether one of these scales of perspectives is zero."""
-        return any(at_most(self[scale]) for scale in scales)
+    def is_switched_off(self, number: int) -> bool:
+        """Whether the node lies within a perspective whose scale is zero."""
+        return any(at_most(self[scale]) for scale in self.graph.scales(number))
 
 
 class Evaluator:
@@ -232,10 +232,14 @@ class Evaluator:
         node = self.graph.nodes[number]
         arguments = [result[argument] for argument in node.arguments]
         rule = FUNCTIONS.get(node.operation) or PRODUCTS[node.operation]
-        own = _shaped(node, rule(node, *arguments))
+        try:
+            own = _shaped(node, rule(node, *arguments))
+        except np.linalg.LinAlgError:  # LAPACK did not converge, so nothing is known
+            result.in_doubt = True
+            return Value(*np.full((3, *node.shape), np.nan))
         if np.isfinite(own.value + own.error).all():
             return own
-        result.in_doubt |= not result.is_switched_off(node.scales)
+        result.in_doubt |= not result.is_switched_off(number)
         if node.operation in _NO_VALUE:
             own = _without(own, _NO_VALUE[node.operation](node, *arguments), number, result)
         if not self.graph.geometric and (huge := _overflows(node, own, arguments[0])).any():
@@ -255,7 +259,7 @@ def _overflows(node: Node, own: Value, x: Value) -> Array:
 
 def _without(own: Value, outside: Array, number: int, result: Evaluation) -> Value:
     """The value, less the entries that are outside the domain, which are noted."""
-    if not outside.any() or result.is_switched_off(result.graph.nodes[number].scales):
+    if not outside.any() or result.is_switched_off(number):
         return own
     result.outside[number] = np.broadcast_to(outside, own.value.shape)
     return own._replace(value=np.where(outside, np.nan, own.value))

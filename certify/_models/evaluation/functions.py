@@ -38,7 +38,8 @@ def _monotone(
     value, first, last = (function(np.maximum(own, floor)) for own in (x.value, low, high))
     largest = np.maximum(np.abs(first), np.abs(last))
     error = np.maximum(np.abs(first - value), np.abs(last - value)) + 2 * rounding * largest
-    return value, error + UNDERFLOW * ((largest < 1e-300) & bool(np.any(high > 0)))
+    is_used = (high > 0).any(axis=-1) if np.ndim(high) > np.ndim(value) else high > 0
+    return value, error + UNDERFLOW * ((largest < 1e-300) & is_used)
 
 
 def magnification(x: Value, axis: int | tuple[int, ...] | None = -1) -> Array:
@@ -149,7 +150,10 @@ def norm(x: Value, order: Array) -> Value:
 
     def scaled(sizes: Array) -> Array:
         unit = sizes.max(axis=-1, initial=0) if order > 0 else sizes.min(axis=-1)
-        total = ((sizes / unit[..., None]) ** order).sum(axis=-1)
+        if abs(order) < 1:  # then a ratio could underflow although its power matters
+            total = (sizes**order).sum(axis=-1) / unit**order
+        else:
+            total = ((sizes / unit[..., None]) ** order).sum(axis=-1)
         return np.where(unit == 0, 0, unit * total ** (1 / order))
 
     # The root divides the relative error of the sum by the order.

@@ -111,9 +111,9 @@ class Affine:
         return self._has(lambda rows: rows.values != 0)
 
     @property
-    def varies(self) -> Array:
-        """Which entries depend on an unknown."""
-        return self._has(lambda rows: (rows.values != 0) & (rows.columns > 0))
+    def is_exactly_zero(self) -> Array:
+        """Which entries have no coefficient and no constant, not even one within its rounding."""
+        return ~self._has(lambda rows: (rows.values != 0) | (rows.errors != 0))
 
     @property
     def is_complex(self) -> bool:

@@ -158,7 +158,7 @@ def _but_for_zeros(rule: Rule) -> Rule:
 
     def each(program: Builder, node: Node, *arguments: Affine) -> Affine:
         parts = [part.spread(node.shape) for part in arguments]
-        used = np.any([part.is_nonzero for part in parts], axis=0)
+        used = ~np.all([part.is_exactly_zero for part in parts], axis=0)
         if used.all() or (node.operation == Operation.POWER and node.data < 0):
             return rule(program, node, *parts)
         own = rule(program, node, *(part[used] for part in parts))

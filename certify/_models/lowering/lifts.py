@@ -93,8 +93,10 @@ def _schur_corner(x: Array, matrix: Array) -> Array:
 
 
 def _above_threshold(matrix: Array, count: Array) -> Array:
+    """For a whole count it lies halfway between two eigenvalues, so that no cone is all zero."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values - values[-1 - int(count)], 0) @ vectors.conj().T
+    threshold = (values[-1 - int(count)] + values[-int(np.ceil(count))]) / 2
+    return vectors * np.maximum(values - threshold, 0) @ vectors.conj().T
 
 
 def _root_of_gram(matrix: Array) -> Array:

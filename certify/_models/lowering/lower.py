@@ -18,7 +18,11 @@ from certify._models.lowering.builder import DEFINING, Builder
 from certify._models.lowering.functions import FUNCTIONS, ONE, Rule
 from certify._models.lowering.geometric import GEOMETRIC, has_zeros
 from certify._models.lowering.lifts import Lift
-from certify._models.lowering.matrix_functions import MATRIX_FUNCTIONS, quadratic_form
+from certify._models.lowering.matrix_functions import MATRIX_FUNCTIONS
+from certify._models.lowering.quadratic import quadratic_form
+
+REVISION = 1
+"""Raise it with any change to the program that a graph gets, since saved certificates name it."""
 
 
 def _running_sum(x: Affine) -> Affine:
@@ -60,6 +64,9 @@ class Lowered:
     mirrored: tuple[int, ...] = ()
     """The equalities of Hermitian matrices, whose lower triangles were left out."""
     forms: tuple[Form, ...] = ()
+    revision: int = REVISION
+    is_derived: bool = True
+    """False for one that only a file vouches for."""
 
     def rows_of(self, condition: int) -> Array:
         """The rows that state a condition, in the shape of their block."""
@@ -156,7 +163,10 @@ class _Lowering:
             raise NotApplicableError(f"{node.name} multiplies or divides two variables.")
         matrix = self.graph.nodes[fixed].data
         if node.operation == Operation.QUAD_FORM:
-            row, own = self.program.height, quadratic_form(self.program, x, dense(matrix))
+            row, own = (
+                self.program.height,
+                quadratic_form(self.program, x, dense(matrix), node.data),
+            )
             self.forms += [Form(number, row)] * (self.program.height > row)
             return own
         if node.operation == Operation.MULTIPLY:
@@ -201,11 +211,6 @@ class _Lowering:
             number,
             self._affine(condition.node),
         )
-        if (
-            self.graph.geometric
-            and self.graph.nodes[condition.node].operation != Operation.DIFFERENCE
-        ):
-            raise NotApplicableError(f"{condition.name} has no place in a geometric program.")
         match condition.relation:
             case Relation.NONNEGATIVE:
                 program.nonnegative(slack)

@@ -2,47 +2,11 @@
 
 import numpy as np
 
-from baselines.problems.base import Array
 from baselines.problems.errors import NotApplicableError
 from certify._models.graph import Operation
 from certify._models.lowering.affine import Affine, block
 from certify._models.lowering.builder import Builder
-from certify._models.lowering.functions import ONE, Rule, log, squares_over
-from certify.bounds.rounding import EPS
-
-
-def rounding_of_form(order: int) -> float:
-    """How far the scaling and LAPACK can move an eigenvalue of a matrix with a unit diagonal."""
-    return 16 * order * EPS
-
-
-def quadratic_factor(matrix: Array) -> tuple[int, Array]:
-    """A sign and `F` with `matrix = sign F' F`, up to rounding.
-
-    The matrix is first scaled to a unit diagonal, so a small entry is never lost beside a large
-    one. Only eigenvalues that its own rounding could have made are dropped. The others are lowered
-    by as much, so that the cone lies below the form and not just near it.
-    """
-    matrix = (matrix + matrix.conj().T) / 2
-    sign = -1 if np.trace(matrix).real < 0 else 1
-    root = np.sqrt(np.abs(np.diagonal(matrix)))
-    safe, rounding = np.where(root > 0, root, 1), rounding_of_form(len(root))
-    values, vectors = np.linalg.eigh(sign * matrix / safe / safe[:, None])
-    if values[0] < -rounding or matrix[root == 0].any():
-        raise NotApplicableError(
-            "The matrix of a quad_form is neither positive nor negative semidefinite; scaled to a "
-            f"unit diagonal, it has the eigenvalue {sign * values[0]:.3g}. If that is rounding, "
-            "write the form as sum_squares(F @ x)."
-        )
-    kept = values > rounding / 2
-    return sign, np.sqrt(values[kept] - rounding / 2)[:, None] * vectors[:, kept].conj().T * root
-
-
-def quadratic_form(program: Builder, x: Affine, matrix: Array) -> Affine:
-    sign, factor = quadratic_factor(matrix)
-    if not len(factor):
-        return Affine.of(0)
-    return squares_over(program, x.weighted_sums(x.numbers, factor), ONE) * sign
+from certify._models.lowering.functions import Rule, log
 
 
 def _trace(matrix: Affine) -> Affine:

@@ -14,7 +14,7 @@ from scipy import sparse
 from baselines.problems.base import Array, Sparse
 from baselines.problems.errors import InputError, NotApplicableError
 from certify._models.graph import dense
-from certify._models.lowering.matrix_functions import quadratic_factor
+from certify._models.lowering.quadratic import quadratic_factor, sign_of
 from certify._models.reading.numeric import in_double
 
 _APPROXIMATIONS = {"loggamma": {2.18382, 3.62887}, "log_normcdf": {float(np.sqrt(0.02301291))}}
@@ -116,8 +116,8 @@ def _as_valued(node: Canonical, done: dict[int, Canonical]) -> Canonical:
                 vector, matrix = parts
                 if not matrix.variables():
                     entries = dense(in_double(matrix.value))
-                    sign, _ = quadratic_factor(entries)
-                    wrap = psd_wrap if sign > 0 else nsd_wrap
+                    quadratic_factor(entries)  # it refuses a matrix that is indefinite
+                    wrap = psd_wrap if sign_of(entries) > 0 else nsd_wrap
                     parts = [vector, wrap(cp.Constant(entries))]
             done[id(node)] = node.copy(parts)
     return done[id(node)]

@@ -11,7 +11,8 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import NotApplicableError
-from certify._models.graph import Operation, dense, product_terms
+from certify._models.graph import NO_DATA, Operation, dense, product_terms
+from certify._models.lowering.quadratic import quadratic_factor
 from certify._models.reading import private
 from certify._models.reading.numeric import in_double
 from certify._models.reading.writer import Ref, Writer, merged
@@ -151,6 +152,14 @@ def _trace_of_inverse(graph: Writer, atom: cp.Expression, x: Ref) -> Ref:
     return graph.node(Operation.MATRIX_FRAC, (), np.eye(graph.shape(x)[0]), part)
 
 
+def _quadratic_form(graph: Writer, atom: cp.Expression, x: Ref, matrix: Ref) -> Ref:
+    """The graph keeps the factor, since another processor could find other eigenvectors."""
+    factor = (
+        NO_DATA if graph.geometric or isinstance(matrix, int) else quadratic_factor(dense(matrix))
+    )
+    return graph.node(Operation.QUAD_FORM, (), graph.reshaped(x, -1), matrix, data=factor)
+
+
 def _eigenvalues(graph: Writer, x: Ref, count: float) -> Ref:
     return graph.node(Operation.EIGENVALUES, graph.shape(x)[:-2], x, data=float(count))
 
@@ -211,9 +220,7 @@ ATOMS: dict[str, Rule] = {
     **dict.fromkeys(("GeoMean", "GeoMeanApprox"), _geo_mean),
     "sum_largest": _sum_largest,
     "dotsort": _dotsort,
-    "QuadForm": lambda graph, _, x, y: graph.node(
-        Operation.QUAD_FORM, (), graph.reshaped(x, -1), y
-    ),
+    "QuadForm": _quadratic_form,
     "log_det": lambda graph, _, x: graph.node(Operation.LOG_DET, (), x),
     "MatrixFrac": lambda graph, _, x, y: graph.node(
         Operation.MATRIX_FRAC, (), graph.reshaped(x, graph.shape(y)[0], -1), y

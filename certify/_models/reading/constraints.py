@@ -101,7 +101,7 @@ def layout_of(variable: cp.Variable, name: str, taken: int) -> Layout:
     return Layout(name, real, part(-1 if hermitian else symmetric, real.max(initial=taken)))
 
 
-def state_attributes(graph: Writer, variable: cp.Variable, node: int, geometric: bool) -> None:
+def state_attributes(graph: Writer, variable: cp.Variable, node: int) -> None:
     """Its definiteness, sign and bounds. In a geometric program it is positive anyway."""
     if variable.attributes["PSD"]:
         graph.require(Relation.SEMIDEFINITE, node, f"{variable.name()} >> 0")
@@ -112,7 +112,7 @@ def state_attributes(graph: Writer, variable: cp.Variable, node: int, geometric:
     low, high = (dense(in_double(getattr(end, "value", end))) for end in ends)
     low = np.asarray(np.maximum(low, 0)) if variable.is_nonneg() else low
     high = np.asarray(np.minimum(high, 0)) if variable.is_nonpos() else high
-    if not (low <= (0 if geometric else -np.inf)).all():
+    if not (low <= (0 if graph.geometric else -np.inf)).all():
         graph.name = f"the lower bound of {variable.name()}"
         _at_least(graph, node, low)
     if not (high == np.inf).all():

@@ -18,6 +18,7 @@ from certify._models.reading.atoms import ATOMS
 from certify._models.reading.constraints import CONSTRAINTS, layout_of, state_attributes
 from certify._models.reading.numeric import function_name, in_double, numeric
 from certify._models.reading.writer import Ref, Writer
+from certify._models.well_formed import require_well_formed
 
 
 class Step(NamedTuple):
@@ -47,7 +48,7 @@ class Reading:
 @np.errstate(all="ignore")
 def read(model: cp.Problem, gp: bool | None = None, allow_large: bool = False) -> Reading:
     """Whatever is not known here is refused by name."""
-    reader = _Reader(is_geometric(model, gp))
+    reader = _Reader(Writer(is_geometric(model, gp)))
     variables, (objective, *constraints) = model.variables(), parts_of(model)
     layouts = reader.declare(variables, allow_large)
     if not isinstance(objective.source, cp.Minimize | cp.Maximize):
@@ -62,8 +63,9 @@ def read(model: cp.Problem, gp: bool | None = None, allow_large: bool = False) -
         top,
         tuple(graph.constraints),
         maximise,
-        reader.geometric,
+        graph.geometric,
     )
+    require_well_formed(whole)
     return Reading(model, whole, variables, conditions, reader.steps)
 
 
@@ -74,8 +76,7 @@ def _is_cvxpys(thing: object) -> bool:
 
 @dataclass
 class _Reader:
-    geometric: bool
-    graph: Writer = field(default_factory=Writer)
+    graph: Writer
     steps: list[Step] = field(default_factory=list)
     variables: dict[int, int] = field(default_factory=dict)
     """The node of each variable, by its `id` attribute."""
@@ -97,7 +98,7 @@ class _Reader:
             node = graph.node(Operation.VARIABLE, variable.shape, data=number)
             graph.complex_nodes |= {node} if layout.imag.any() else set()
             self.variables[variable.id] = node
-            state_attributes(graph, variable, node, self.geometric)
+            state_attributes(graph, variable, node)
         return layouts
 
     def constraint(self, constraint: cp.Constraint, name: str) -> range:
@@ -148,13 +149,13 @@ class _Reader:
         graph, name = self.graph, f"perspective in {where}"
         scale = graph.number(graph.reshaped(self.expression(atom.args[0], where)))
         given = {own.id: self.variables[own.id] for own in atom.f.variables()}
-        outside, first = (self.variables, self.known, graph.scales), len(graph.nodes)
-        graph.name, graph.scales, self.known = name, (*graph.scales, scale), {}
+        outside, first = (self.variables, self.known), len(graph.nodes)
+        graph.name, self.known = name, {}
         self.variables = {
             key: graph.entrywise(Operation.SCALED, node, scale) for key, node in given.items()
         }
         function = graph.real(graph.reshaped(self.expression(atom.f, where)))
-        (self.variables, self.known, graph.scales), graph.name = outside, name
+        (self.variables, self.known), graph.name = outside, name
         result = graph.node(Operation.PERSPECTIVE, (), scale, function, *given.values(), data=first)
         return graph.reshaped(result, *atom.shape)
 

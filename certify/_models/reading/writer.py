@@ -7,51 +7,32 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from baselines.problems.base import Array, Sparse
-from certify._models.graph import NO_DATA, Condition, Node, Operation, Relation, Shape, dense
+from certify._models.graph import (
+    KEEP_COMPLEX,
+    NO_DATA,
+    TAKE_COMPLEX,
+    Condition,
+    Node,
+    Operation,
+    Relation,
+    Shape,
+    dense,
+)
 
 Ref = int | Array
 """The number of a node, or a constant that has no node yet. That may also be sparse."""
-
-_KEEP_COMPLEX = {
-    Operation.TAKE,
-    Operation.ADD,
-    Operation.DIFFERENCE,
-    Operation.NEGATIVE,
-    Operation.CONJUGATE,
-    Operation.SUM,
-    Operation.CUMSUM,
-    Operation.MULTIPLY,
-    Operation.DIVIDE,
-    Operation.MATMUL,
-    Operation.SCALED,
-}
-_TAKE_COMPLEX = _KEEP_COMPLEX | {
-    Operation.REAL,
-    Operation.IMAG,
-    Operation.ABS,
-    Operation.NORM,
-    Operation.SQUARES_OVER,
-    Operation.QUAD_FORM,
-    Operation.LOG_DET,
-    Operation.MATRIX_FRAC,
-    Operation.EIGENVALUES,
-    Operation.SIGMA_MAX,
-    Operation.NUCLEAR_NORM,
-    Operation.PERSPECTIVE,
-}
 
 
 @dataclass
 class Writer:
     """The nodes and the constraints so far."""
 
+    geometric: bool
     nodes: list[Node] = field(default_factory=list)
     constraints: list[Condition] = field(default_factory=list)
     complex_nodes: set[int] = field(default_factory=set)
     name: str = ""
     """What the nodes that are added now belong to."""
-    scales: tuple[int, ...] = ()
-    """Of the perspectives that they lie within."""
     _constants: dict[int, int] = field(default_factory=dict)
     """The node of each constant, by its `id`."""
 
@@ -79,12 +60,12 @@ class Writer:
         data: Array | Sparse | float = NO_DATA,
     ) -> int:
         """Add one. A function of real numbers gets real parts, as CVXPY has called them real."""
-        if operation not in _TAKE_COMPLEX:
+        if operation not in TAKE_COMPLEX:
             arguments = tuple(map(self.real, arguments))
         numbers = tuple(map(self.number, arguments))
-        if operation in _KEEP_COMPLEX and not self.complex_nodes.isdisjoint(numbers):
+        if operation in KEEP_COMPLEX and not self.complex_nodes.isdisjoint(numbers):
             self.complex_nodes.add(len(self.nodes))
-        self.nodes.append(Node(operation, numbers, shape, np.asarray(data), self.name, self.scales))
+        self.nodes.append(Node(operation, numbers, shape, np.asarray(data), self.name))
         return len(self.nodes) - 1
 
     def entrywise(
@@ -131,7 +112,7 @@ class Writer:
         """Add a constraint."""
         if relation not in (Relation.ZERO, Relation.SEMIDEFINITE):
             x = self.real(x)
-        condition = Condition(relation, self.number(x), name, np.asarray(exponent), self.scales)
+        condition = Condition(relation, self.number(x), name, np.asarray(exponent))
         self.constraints.append(condition)
 
 

@@ -46,9 +46,10 @@ def power_margin(cones: Power, point: Array, error: Array, *, dual: bool) -> Pow
     mean = (u / a) ** a * (v / (1 - a)) ** (1 - a) if dual else u**a * v ** (1 - a)
     ratios = (np.abs(point[:, 2:]) + error[:, 2:]) / mean[:, None]
     # Near the boundary the squares add up to about 1. Each is within 24 EPS of its exact value, and
-    # their sum adds one EPS for each. Rounding `1 - a` changes `v^(1 - a)` by up to EPS / 2 times
-    # `log v`, and the square doubles that.
-    rounding = relative_error(point.shape[1], 8) + 2 * EPS * np.abs(np.log(v)) * (a != 0.5)
+    # their sum adds one EPS for each. The exponents `a` and `1 - a` are the model's only within
+    # 2 EPS, which changes the mean by that times the logarithms, and the square doubles it.
+    logarithms = np.abs(np.log(u)) + np.abs(np.log(v))
+    rounding = relative_error(point.shape[1], 8) + 4 * EPS * logarithms * (a != 0.5)
     return PowerMargin(mean, 1 - np.vecdot(ratios, ratios) - rounding)
 
 

@@ -27,13 +27,14 @@ class DualSystem(NamedTuple):
     """Which of the unknowns' equations they are."""
 
 
-def dual_system(program: ConeProgram, y: Array, cost: Array) -> DualSystem:
-    """`A'y + cost = 0` without the multipliers that stay at zero, and without what is redundant."""
-    transposed = program.A.T.tocsr()
+def dual_system(program: ConeProgram, y: Array, is_ray: bool) -> DualSystem:
+    """`A'y + c = 0`, or for a ray `A'y = 0`, less what stays at zero and what is redundant."""
+    transposed, cost = program.A.T.tocsr(), program.c * (not is_ray)
     basis = ellipsoid(program, y, natural_steps(transposed, y, cost))
     moving = (np.diff(basis.indptr) > 0) | (y != 0)
     matrix = transposed if moving.all() else transposed @ sparse.diags_array(1.0 * moving)
-    kept = needed(matrix, cost)
+    errors = program._errors
+    kept = needed(matrix, cost, (moving @ errors.A > 0) | (errors.c > 0) & (not is_ray))
     return DualSystem(matrix if kept.all() else matrix[kept], cost[kept], basis, kept)
 
 
@@ -43,18 +44,14 @@ def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
     `y` has an entry for each row. These are the four steps of "The lower bound" in docs/cone-
     programs.md: `dual_system` gives `W` and the equations, and `correction` bounds `u`.
     """
-    cost = program.c * (not is_ray)
     if not (np.abs(y) < 1e140).all():
         return -np.inf
-    (matrix, constant, basis, kept), errors = dual_system(program, y, cost), program._errors
+    (matrix, constant, basis, kept), errors = dual_system(program, y, is_ray), program._errors
     if not np.isfinite(basis.data).all():
         return -np.inf
     # The equations must hold for the model's exact coefficients, whose errors add to the residual.
     doubts = errors.A.T.tocsr()
     unsure = affine(doubts, np.abs(y), errors.c * (not is_ray)).size
-    # An unknown whose coefficients were all taken for rounding leaves no equation to mend.
-    if unsure[~kept].any() and unsure[~kept & (np.abs(y) @ abs(program.A) == 0)].any():
-        return -np.inf
     residual = affine(matrix, y, constant).size + unsure[kept]
     move = correction(matrix, basis, residual, program.b, doubts[kept])
     if move is None or not longest_move(program, move.sizes) <= RADIUS:

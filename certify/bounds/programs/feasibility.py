@@ -12,6 +12,7 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.problems.cones import Semidefinite
 from certify.bounds.programs.slack import Excess, Slack, excess, forgiven_share
+from certify.bounds.rounding import FAINT
 
 Slacks = dict[int, Slack]
 """By a number for each constraint."""
@@ -133,8 +134,9 @@ def _mended(
         if isinstance(slack.cones, Semidefinite):
             rise, entries = _raised(constraints, trial.x, number, slack, rows[:, 0], threshold)
             # Among the entries that rise, the largest stands for the size of the variable.
-            share = abs(rise) / np.abs(x[entries]).max(initial=0)
-            if 0 < share <= threshold:
+            moves = np.abs(trial.x + rise - x)[entries]
+            share = moves.max(initial=0) / np.abs(x[entries]).max(initial=0)
+            if rise and share <= threshold:
                 return trial.x + rise * entries, float(share)
     return trial.x, 0.0
 
@@ -145,7 +147,7 @@ def _vanishing(slack: Slack, bare: Slack | None, keeps_rows: bool) -> Array:
     cones = slack.cones
     if bare is None or (slack.value == -np.inf).any():
         return slack.value == -np.inf
-    empty = bare.terms == 0
+    empty = bare.terms < FAINT  # an allowance for underflow may be left
     if isinstance(cones, Semidefinite):
         seeds = np.zeros(empty.shape, bool)
         seeds[:, cones.signed] = cones.matrices(empty).all(axis=2) & (not keeps_rows)

@@ -48,8 +48,9 @@ def rows_of(program: ConeProgram, kind: type[Cones]) -> Array:
 
 def equations(program: ConeProgram, tight: Array) -> Array:
     """The numbers of those of the tight rows that imply them all."""
-    rows = np.flatnonzero(tight)
-    return rows[needed(program.A[rows], program.b[rows])] if rows.size else rows
+    rows, errors = np.flatnonzero(tight), program._errors
+    rounded = (np.diff(errors.A.indptr) > 0) | (errors.b > 0)
+    return rows[needed(program.A[rows], program.b[rows], rounded[rows])] if rows.size else rows
 
 
 def onto(program: ConeProgram, x: Array, rows: Array) -> Array:

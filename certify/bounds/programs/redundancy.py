@@ -1,30 +1,30 @@
 """Drop the equations that follow from the others. That is decided in exact arithmetic.
 
-An equation that follows only up to rounding is kept. It is then a constraint of its own.
+An equation that follows only up to rounding is kept. It is then a constraint of its own. So is one
+whose own numbers were rounded, since the model's exact ones may not follow.
 """
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from baselines.problems.base import Array
+from baselines.problems.base import Array, Sparse
 
 _MOST_ENTRIES, _MOST_BITS = 2e7, 3e8
 """Limits on the dense search for suspects, and on the digits that the exact elimination writes."""
 
 
-def needed(matrix: Any, constant: Array) -> Array:
+def needed(matrix: Sparse, constant: Array, rounded: Array | bool = False) -> Array:
     """Which of the equations `constant + matrix @ x = 0` imply them all."""
-    kept = (abs(matrix).sum(axis=1) > 0) | (constant != 0)
-    if (suspects := _suspects(matrix, kept)).size:
+    kept = (abs(matrix).sum(axis=1) > 0) | (constant != 0) | rounded
+    if (suspects := _suspects(matrix, kept & ~np.asarray(rounded))).size:
         system = sparse.hstack([matrix[suspects], constant[suspects, None]], format="csr")
         kept[suspects[_implied(system)]] = False
     return kept
 
 
-def _suspects(matrix: Any, rows: Array) -> Array:
+def _suspects(matrix: Sparse, rows: Array) -> Array:
     """Those of the rows that take part in a linear dependence, as far as rounding can tell."""
     pattern, left = (matrix != 0).astype(float), rows.copy()
     transposed = pattern.T.tocsr()
@@ -44,7 +44,7 @@ def _suspects(matrix: Any, rows: Array) -> Array:
     return numbers[order[involved]]
 
 
-def _implied(system: Any) -> Array:
+def _implied(system: Sparse) -> Array:
     """The rows that Gaussian elimination over the rationals reduces to nothing."""
     implied, bits = np.zeros(system.shape[0], bool), 0
     pivots: dict[int, dict[int, Fraction]] = {}

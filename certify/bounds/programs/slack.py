@@ -86,6 +86,9 @@ def _eased_semidefinite(cones: Semidefinite, point: Array, amounts: Array) -> Ar
 def favoured(slack: Slack, point: Array) -> Array:
     """A point that is in the cone if any point within the slack's error of this one is."""
     cones, error = slack.cones, slack.error
+    if isinstance(cones, Exponential):  # `y` may have to rise by twice its error, so pay twice
+        of_y = error * np.array([0, 1, 0])
+        return eased(cones, eased(cones, point, error) - of_y, of_y)
     if not isinstance(cones, Semidefinite):
         return eased(cones, point, error)
     # If no error is above a share of the root of its two diagonal terms, then `order` times that
