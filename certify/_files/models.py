@@ -39,7 +39,10 @@ def encode_model(model: Model) -> Json:
             **jsonable(
                 {name: program.pop(name) for name in ("variables", "maximise", "geometric")}
             ),
-            "nodes": [own._asdict() | {"data": _encode_array(own.data)} for own in graph.nodes],
+            "nodes": [
+                own._asdict() | {"data": _encode_array(own.data), "error": _encode_array(own.error)}
+                for own in graph.nodes
+            ],
             "objective": graph.objective,
             "constraints": [
                 {"relation": own.relation, "node": own.node, "name": own.name}
@@ -104,7 +107,7 @@ def _wholes(name: str, values: list[float]) -> tuple[int, ...]:
 
 def _encode_array(array: Array | Sparse) -> Json | None:
     """Flat, with "inf" and "-inf" for an infinite bound."""
-    if array is NO_DATA:
+    if array.shape == (0,):
         return None
     places = entries_of(array) if sparse.issparse(array) else {"value": np.ravel(array)}
     values = places.pop("value")
@@ -134,7 +137,9 @@ def _decode_node(saved: Json) -> Node:
     if operation in (Operation.TAKE, Operation.VARIABLE, Operation.PERSPECTIVE):
         data = whole_numbers("data", data)
     arguments, shape = (_wholes(name, saved[name]) for name in ("arguments", "shape"))
-    return Node(operation, arguments, shape, data, str(saved["name"]))
+    return Node(
+        operation, arguments, shape, data, str(saved["name"]), _decode_array(saved["error"])
+    )
 
 
 def _decode_constraint(saved: Json) -> Condition:

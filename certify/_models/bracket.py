@@ -15,8 +15,9 @@ import numpy as np
 from baselines.problems.base import Array, Arrays
 from baselines.problems.cones import Nonnegative
 from baselines.problems.errors import NotApplicableError
-from certify._models.conditions import Conditions, name_of, slacks_of
+from certify._models.conditions import name_of, slacks_of
 from certify._models.evaluation.evaluator import Evaluation
+from certify._models.mending import Conditions
 from certify._models.model import Model
 from certify.bounds.programs import bracket as programs
 from certify.bounds.programs.cones import inside
@@ -187,11 +188,9 @@ def _value(model: Model, x: Array, radius: Array) -> Enclosure:
         return Enclosure(*np.full((3, 1), np.nan))
     values, node = model._evaluator.at(x, radius), model._graph.objective
     value, error, _ = values[node].each(np.ravel)
-    error = np.where(
-        error == 0,
-        0,
-        np.nan_to_num(error, nan=np.inf, posinf=np.inf) * (1 + 2 * EPS) + EPS * np.abs(value),
-    )
+    # The millionth more lets a proof confirm these ends, although a ball's radius has only 30 bits.
+    widened = np.where(np.isnan(error), np.inf, error) * (1 + 1e-6) + EPS * np.abs(value)
+    error = np.where(error == 0, 0, widened)
     low, high = value - error, value + error
     if values.outside:
         return Enclosure(*np.full((3, 1), np.nan))

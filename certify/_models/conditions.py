@@ -9,8 +9,7 @@ import numpy as np
 from baselines.problems.base import Array
 from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
 from baselines.problems.programs import Block
-from certify._models.dependence import sources
-from certify._models.evaluation.evaluator import Evaluation, Evaluator
+from certify._models.evaluation.evaluator import Evaluation
 from certify._models.graph import Condition, Graph, Operation, Relation, Shape, dense, parts
 from certify.bounds.programs.feasibility import Slacks
 from certify.bounds.programs.slack import Slack
@@ -101,12 +100,15 @@ def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None =
 
 
 def slacks_of(values: Evaluation) -> Slacks:
-    """By the condition's number. A node that is outside an open domain has -1 less its number."""
+    """By the condition's number. A node that may have no value has -1 less its own."""
     slacks = {}
-    for number, outside in values.outside.items():
-        value = np.where(outside, -np.inf, np.inf).reshape(-1, 1)
+    for number in {**values.unknown, **values.outside}:
+        outside = values.outside.get(number, np.False_)
+        unsure = values.unknown.get(number, outside) & ~outside
+        value = np.where(outside | unsure, -np.inf, np.inf).reshape(-1, 1)
+        error = np.where(unsure, np.inf, 0).reshape(-1, 1)
         cones = Block(Nonnegative.kind, (len(value),), 1, "").cones()
-        slacks[-1 - number] = Slack(cones, value, np.zeros(value.shape), np.ones(value.shape))
+        slacks[-1 - number] = Slack(cones, value, error, np.ones(value.shape))
     return slacks | {n: slack_of(values, own) for n, own in enumerate(values.graph.conditions)}
 
 
@@ -126,80 +128,3 @@ def name_of(graph: Graph, constraint: int, cone: int) -> str:
     if math.prod(shape) <= 1:
         return name
     return f"{name}[{', '.join(map(str, np.unravel_index(cone % math.prod(shape), shape)))}]"
-
-
-class Conditions:
-    """The `Constraints` of a graph, while one point is judged."""
-
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator, self._graph = evaluator, evaluator.graph
-        self._vanished: dict[int, float] = {}
-        self._is_complex: dict[int, bool] = {}
-
-    def slacks(self, x: Array) -> Slacks:
-        values = self._evaluator.at(x)
-        for own in self._graph.conditions:
-            self._is_complex[own.node] = values[own.node].value.dtype.kind == "c"
-        return slacks_of(values)
-
-    def sources(self, marked: dict[int, Array]) -> Array:
-        nodes: list[tuple[int, Array]] = []
-        for number, rows in marked.items():
-            if number < 0:
-                nodes.append((-1 - number, rows.reshape(self._graph.nodes[-1 - number].shape)))
-                continue
-            condition = self._graph.conditions[number]
-            shape = self._graph.nodes[condition.node].shape
-            order = arrangement(condition, shape, self._is_complex[condition.node])
-            entries = np.zeros((2, *shape), bool)
-            entries.flat[np.abs([order.first[rows], order.second[rows]]) - 1] = True
-            nodes.append((condition.node, np.asarray(entries.any(axis=0))))
-        return sources(self._graph, nodes)
-
-    def shares(self, x: Array, wanted: Array) -> Array:
-        """Nothing is negligible in a geometric program, where only ratios count."""
-        shares = np.full(len(x), np.inf)
-        for number, layout in enumerate(() if self._graph.geometric else self._graph.variables):
-            sizes = np.abs(x[columns := layout.columns])
-            if number not in self._vanished and wanted[columns].any() and sizes.any():
-                self._vanished[number] = self._share_of_whole(x, columns)
-            shares[columns] = sizes / sizes.max(initial=1e-300) * self._vanished.get(number, 1)
-        return shares
-
-    def _share_of_whole(self, x: Array, columns: Array) -> float:
-        """A variable has vanished to the share `t` if `1 / t` times it would still weigh no more
-        than the other terms of any constraint, or of the objective. Without such terms it has no
-        scale but its own, and the share is 1."""
-
-        def rows(factor: float) -> tuple[Evaluation, Slacks]:
-            point = x.copy()
-            point[columns] *= factor
-            values = self._evaluator.at(point)
-            return values, {n: own for n, own in slacks_of(values).items() if n >= 0}
-
-        (without, bare), objective = rows(0), self._graph.objective
-        beside = {number: own.terms > 0 for number, own in bare.items()}
-        cost = without[objective]
-        cost_terms = np.abs(cost.value) + cost.terms
-        fed = self.sources(beside) | sources(self._graph, [(objective, cost_terms > 0)])
-        if not fed[columns].any():
-            return 1.0
-
-        def weight(factor: float) -> float:
-            """The most that this multiple of it changes anything, over the other terms there."""
-            values, slacks = rows(factor)
-            ratios = [
-                (np.abs(slacks[n].value - own.value) / own.terms)[beside[n] & ~np.isinf(own.value)]
-                for n, own in bare.items()
-            ]
-            if cost_terms > 0:
-                ratios.append(np.abs(values[objective].value - cost.value) / cost_terms)
-            return float(
-                np.nan_to_num(np.concatenate(ratios, axis=None), nan=np.inf).max(initial=0)
-            )
-
-        if not (tenfold := weight(10)) <= 1:
-            return 1.0
-        # If it enters linearly, its share is a tenth of that weight. Otherwise take it as squared.
-        guess = max(tenfold / 5, 1e-13)
-        return guess if weight(1 / guess) <= 1 else math.sqrt(max(tenfold, EPS)) / 10

@@ -129,6 +129,9 @@ class Node(NamedTuple):
     data: Array | Sparse = NO_DATA
     name: str = ""
     """What the user wrote, and where, such as "log1p in the objective"."""
+    error: Array = NO_DATA
+    """Of a constant that was computed from others, if that rounded: at least its distance from the
+    exact result, in each part."""
 
 
 class Condition(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.problems.base import Array
 from baselines.problems.errors import InputError, NotApplicableError
-from certify._models.graph import KEEP_COMPLEX, TAKE_COMPLEX, Graph, Operation, Relation
+from certify._models.graph import KEEP_COMPLEX, TAKE_COMPLEX, Graph, Operation, Relation, parts
 
 _VALID_DATA: dict[Operation, Callable[[Array], Array]] = {
     Operation.TAKE: lambda places: places >= 0,
@@ -43,6 +43,10 @@ def require_well_formed(graph: Graph) -> None:
             and own.shape != node.shape
         ):
             _refuse(number, "does not have its stated shape")
+        if node.error.size and not (
+            node.error.shape == node.shape and (node.error == parts(node.error)).all()
+        ):
+            _refuse(number, "has no valid error")
         takes_complex = not complex_nodes.isdisjoint(node.arguments)
         if takes_complex and (graph.geometric or operation not in TAKE_COMPLEX):
             _refuse(number, "takes only real numbers")

@@ -96,4 +96,4 @@ def bound(model: Model, dual: Arrays) -> arb:
     proof, (own,) = programs.bound(model, dual), bracket.bound(model, dual)
     if proof is UNATTAINABLE:
         return proof if own == (-np.inf if model.maximise else np.inf) else UNKNOWN
-    return proof.union(arb(own)) if np.isfinite(own) else UNKNOWN
+    return (proof.max if model.maximise else proof.min)(arb(own)) if np.isfinite(own) else UNKNOWN

@@ -241,6 +241,31 @@ def test_the_exact_elimination_keeps_what_it_cannot_finish(monkeypatch):
     assert redundancy.needed(matrix, constant).tolist() == [True, True, True, False, True]
 
 
+@pytest.mark.parametrize(
+    ("rows", "constant", "error", "constant_error", "kept"),
+    [
+        ([[1, 1, 0], [2, 2, 0]], [1, 2], None, 0, 1),
+        ([[1, 1, 0], [2, 2, 0]], [0, 0], (0, 0), 0, 2),
+        ([[1, 1, 0], [2, 2, 0]], [1, 2], None, 1e-17, 2),
+        ([[1, 1, 0], [0, 0, 0]], [1, 0], (1, 2), 0, 2),
+        ([[1, 1, 0], [1, 3, 0], [5, 1, 0]], [0, 0, 0], (0, 0), 0, 2),
+        ([[1, 1, 0], [1, 3, 0], [5, 1, 0]], [0, 0, 0], (2, 2), 0, 3),
+        ([[1, 1, 0], [1, 3, 0], [5, 1, 0]], [0, 0, 0], (0, 0), 1e-17, 3),
+        ([[1, 1, 0], [1, 3, 0], [5, 1, 0]], [2, 4, 6], (0, 0), 0, 3),
+    ],
+)
+def test_a_rounded_equation_is_redundant_only_if_any_numbers_would_make_it_so(
+    rows, constant, error, constant_error, kept
+):
+    errors = np.zeros(np.shape(rows))
+    errors[error or slice(0)] = 1e-17
+    doubts = redundancy.Errors(sparse.csr_array(errors), constant_error * np.eye(len(rows))[0])
+    assert (
+        redundancy.needed(sparse.csr_array(rows, dtype=float), np.array(constant), doubts).sum()
+        == kept
+    )
+
+
 def test_a_point_counts_only_if_it_survives_the_move_onto_the_equalities(rigorous):
     """3 x = 1 has no solution in doubles, and x^2 <= (1 / 3 rounded down)^2 has none beside it."""
 

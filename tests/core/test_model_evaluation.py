@@ -43,7 +43,7 @@ def test_every_node_is_within_its_error_and_that_is_small(number):
     (graph, x), (middle, *corners) = cached_graph(number), truths(number)
     evaluator = Evaluator(graph)
     at_point, on_box = evaluator.at(x), evaluator.at(x, RADIUS * np.abs(x))
-    assert not (at_point.in_doubt or at_point.outside or at_point.overflowed)
+    assert (at_point.in_doubt, at_point.outside, at_point.overflowed) == (False, {}, set())
     for node, truth in enumerate(middle):
         off, error = distance(at_point[node], truth)
         assert (off <= error).all(), graph.nodes[node].name
@@ -172,6 +172,11 @@ def test_a_perspective_is_known_at_a_scale_of_zero_only_if_its_variables_are_zer
         (lambda x: cp.imag((1 + 1e-17j) * x[0]), [3, 0], 3),  # that part is rounding
         (lambda x: cp.abs(x[0] - 1000), [1001, 0], 1001),
         (lambda x: cp.abs(x[0] - 1000), [1, 0], 999),
+        (lambda x: cp.norm1(x - [1e9, 0]), [1e9 + 1, 50], 51),
+        (lambda x: cp.norm1(x - 1000), [1002, 1004], 6 * 251),
+        (lambda x: np.array([1, 2]) @ cp.abs(x - [1e9, 0]), [1e9 + 1, 50], 101),
+        (lambda x: cp.abs(x[0] - 1e9) + cp.square(x[1]), [1e9 + 1, 5], 26),
+        (lambda x: cp.abs(x[0] - 1e15), [1e15 + 1, 5], 1e10),
         (lambda x: cp.norm(x - 1000), [1003, 1004], 5 * 1004 / 4),
         (lambda x: cp.norm(x - [1000, 0]), [1003, 4], 5),
         (lambda x: cp.sum_squares(x - 1000), [1003, 1004], 25 * 1004 / 4),

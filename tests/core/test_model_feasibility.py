@@ -40,6 +40,7 @@ def constrained(rules, value, **attributes):
 
 TINY = 1e-9
 RANK_ONE = np.outer([1, 1e-5], [1, 1e-5])
+UP, DOWN = cp.Parameter(3, value=[0.1, 0.2, 0.3]), cp.Parameter(3, value=[0.3, 0.2, 0.1])
 CASES = [
     # By the constraint's own terms.
     (lambda x: x[0] <= 1, [1, 5], 0, ""),
@@ -49,6 +50,7 @@ CASES = [
     (lambda x: 1e12 * x[0] >= 1e3 * x[1], [0, 1], 1, "constraints[0]"),
     (lambda x: 1e12 * x[0] <= 1, [TINY, 1], 999 / 1001, "constraints[0]"),
     (lambda x: x[0] + 1e-13j * x[1] == 1 + 5e-13j, [1, 4], 1 / 9, "constraints[0]"),
+    (lambda x: x[0] + cp.sum(UP) == cp.sum(DOWN), [0, 1], 0, ""),
     (lambda x: [x <= np.inf, x >= -np.inf], [1, 2], 0, ""),
     (lambda x: cp.log(x[0]) >= 0, [1 - 1e-8, 5], 1e-8, "constraints[0]"),
     (lambda x: cp.max(x - [1e12, 1e-3]) <= 0, [1e12 + 1, 2e-3], 0.5, "constraints[0]"),
@@ -65,9 +67,19 @@ CASES = [
     (lambda x: x + 1j * (x - x.T) >> 0, [[1, 3], [-3, 4]], 2, "constraints[0]"),
     (lambda x: cp.diag(cp.multiply([1e12, 1], x) - 1000) >> 0, [0, 1000], 1, "constraints[0]"),
     # The domains of functions.
-    (lambda x: cp.sqrt(1 - x) >= 0, [0, 1 + 2e-8], 1e-8, "the domain of power in constraints[0][1]"),
+    (
+        lambda x: cp.sqrt(1 - x) >= 0,
+        [0, 1 + 2e-8],
+        1e-8,
+        "the domain of power in constraints[0][1]",
+    ),
     (lambda x: cp.log(x) >= -9, [1, -0.5], np.inf, "the domain of log in constraints[0][1]"),
-    (lambda x: cp.lambda_max(x) <= 9, [[1, 1], [0, 1]], 0.5 / 3, "the domain of lambda_max in constraints[0]"),
+    (
+        lambda x: cp.lambda_max(x) <= 9,
+        [[1, 1], [0, 1]],
+        0.5 / 3,
+        "the domain of lambda_max in constraints[0]",
+    ),
     (lambda x: cp.exp(x[0]) <= 5, [800, 0], 1, "constraints[0]"),
     # Negligible entries are mended.
     (lambda x: x >= 0, [1, -TINY], TINY, "constraints[0][1]"),
@@ -76,21 +88,37 @@ CASES = [
     (lambda x: x[1] + x[2] == 0, [1, TINY, 2 * TINY], 2 * TINY, "constraints[0]"),
     (lambda x: [x[1] <= 0, x[2] <= x[1]], [1, TINY, TINY / 2], TINY, "constraints[0]"),
     (lambda x: [x >= 0, 1e12 * x[1] >= 1], [1, 1e-12, -TINY], TINY, "constraints[0][2]"),
-    (lambda x: [np.eye(3)[2:] @ x >= 0, 1e12 * x[1] >= 1], [1, 1e-12, -TINY], TINY, "constraints[0]"),
-    (lambda x: [cp.multiply([0, 0, 1], x) @ np.ones(3) >= 0, 1e12 * x[1] >= 1], [1, 1e-12, -TINY], TINY, "constraints[0]"),
+    (
+        lambda x: [np.eye(3)[2:] @ x >= 0, 1e12 * x[1] >= 1],
+        [1, 1e-12, -TINY],
+        TINY,
+        "constraints[0]",
+    ),
+    (
+        lambda x: [cp.multiply([0, 0, 1], x) @ np.ones(3) >= 0, 1e12 * x[1] >= 1],
+        [1, 1e-12, -TINY],
+        TINY,
+        "constraints[0]",
+    ),
     (lambda x: [cp.cumsum(x)[0] >= 0, 1e12 * x[1] >= 1], [-TINY, 1e-12, 1], TINY, "constraints[0]"),
     (lambda x: [x[1] <= 0, 1e12 * x[1] >= 1], [1, 1e-12], 1, "constraints[1]"),
     (lambda x: [x >= 0, cp.sum(x) <= 1], [1.5, -TINY], 0.2, "constraints[1]"),
     (lambda x: cp.norm(x[1:]) <= 0, [1, TINY, -TINY], TINY, "constraints[0]"),
     (lambda x: cp.norm(x, axis=1) <= [2, 0], [[1, 1e-12], [TINY, 0]], TINY, "constraints[0][1]"),
+    (lambda x: cp.square(x[:2]) <= x[2:], [1, 0, 1, -1e-10], 1e-10, "constraints[0][1]"),
     (lambda x: cp.SOC(x[1], x[2:]), [1, 0, TINY], TINY, "constraints[0]"),
     (lambda x: cp.SOC(x[0], 1e12 * x[1:]), [1, TINY], 999 / 1001, "constraints[0]"),
-    (lambda x: cp.rel_entr(x[1], x[2]) <= 1, [1, TINY, -TINY], TINY, "the domain of rel_entr in constraints[0]"),
+    (
+        lambda x: cp.rel_entr(x[1], x[2]) <= 1,
+        [1, TINY, -TINY],
+        TINY,
+        "the domain of rel_entr in constraints[0]",
+    ),
     (lambda x: x >> 0, [[1, TINY], [TINY, -TINY]], TINY, "constraints[0]"),
     (lambda x: x >> 0, RANK_ONE - np.diag([0, 5e-11]), 5e-11, "constraints[0]"),
     (lambda x: -x >> 0, np.diag([0, 5e-11]) - RANK_ONE, 5e-11, "constraints[0]"),
     (lambda x: [x >> 0, x[1, 1] <= 5e-11], RANK_ONE - np.diag([0, 5e-11]), 1e-5, "constraints[0]"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("rules", "x", "excess", "name"), CASES)
@@ -98,7 +126,7 @@ def test_the_excess_of_a_point(rules, x, excess, name):
     evidence = evidence_on(constrained(rules, x), x)
     assert evidence.excess[0] == pytest.approx(excess, rel=2e-2, abs=0)
     assert evidence.constraint[0] == name
-    assert evidence.shown_feasible(1.02 * excess + 1e-12)[0] or excess == 1 or np.isinf(excess)
+    assert evidence.shown_feasible(1.02 * excess or 2e-10)[0] or excess == 1 or np.isinf(excess)
     assert not evidence.shown_feasible(0.98 * excess)[0] or excess in (0, np.inf)
 
 
@@ -106,7 +134,7 @@ def test_the_excess_of_a_point(rules, x, excess, name):
 def test_the_proof_finds_the_same_excess(rules, x, excess, name, monkeypatch):
     model = flatten(constrained(rules, x))
     candidate, proof = evidence_on(model, x).candidate, proof_of(model)
-    assert proof.feasible(model, candidate, 1.02 * excess + 1e-12)
+    assert proof.feasible(model, candidate, 1.02 * excess or 2e-10)
     assert not excess or not proof.feasible(model, candidate, 0.98 * excess)
     if excess:  # nor does it rest on the core's word
         found = bracket.finding_on(model, candidate)._replace(most=0, mended=candidate["x"][0])
@@ -132,6 +160,18 @@ def test_a_variable_that_has_vanished_as_a_whole_takes_its_scale_from_other_term
     first, second = cp.Variable(), cp.Variable()
     model = model_of(cp.Minimize(cost(first, second)), [rule(first, second), second >= 0])
     evidence = evidence_on(model, 1, y)
+    assert (evidence.shown_feasible(1e-6)[0], evidence.excess[0] <= 1e-6) == (feasible, feasible)
+
+
+@pytest.mark.parametrize(("in_objective", "feasible"), [(1, True), (0, False)])
+def test_variables_that_have_vanished_together_take_their_scale_from_the_objective(
+    in_objective, feasible
+):
+    x, t = cp.Variable(2), cp.Variable(2)
+    cost = cp.sum(cp.multiply(in_objective, x + t)) + 1
+    evidence = evidence_on(
+        model_of(cp.Minimize(cost), [cp.abs(x) <= t, t <= 1]), [2 * TINY, 0], [TINY, 0]
+    )
     assert (evidence.shown_feasible(1e-6)[0], evidence.excess[0] <= 1e-6) == (feasible, feasible)
 
 

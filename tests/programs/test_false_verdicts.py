@@ -47,7 +47,8 @@ def test_no_label_hides_a_constraint(label, tmp_path):
 
 @pytest.mark.parametrize("unit", [1, 1e-8])
 @pytest.mark.parametrize(
-    "misfit", [cp.sum_squares, cp.norm, cp.norm1, lambda r: cp.sigma_max(cp.diag(r))]
+    "misfit",
+    [lambda r: cp.sum_squares(r / 3), cp.norm, cp.norm1, lambda r: cp.sigma_max(cp.diag(r))],
 )
 def test_an_exact_fit(misfit, unit, tmp_path):
     a, b, x = gaussian(0, 3, 5) * unit, gaussian(1, 3) * unit, cp.Variable(5, complex=True)
@@ -213,3 +214,50 @@ def test_a_point_inside_an_exponential_cone_whose_entry_has_cancelled():
     rules = [cp.ExpCone(x, 0.1 * (y + now) - 0.1 * now, z), y >= 10, z <= 1e-3]
     point = {x: -6.907422106742983, y: 10, z: 1e-3}
     assert check(cp.Problem(cp.Maximize(x), rules), point, hint=None).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("relation", ["__eq__", "__le__"])
+def test_parameters_whose_sums_differ_only_by_their_order(relation, tmp_path):
+    first, second = cp.Parameter(3, value=[0.1, 0.2, 0.3]), cp.Parameter(3, value=[0.3, 0.2, 0.1])
+    y, rule = cp.Variable(), getattr(cp.sum(first), relation)(cp.sum(second))
+    assert_optimum(y, [y >= 1, rule], 1, tmp_path)
+    assert check(cp.Problem(cp.Minimize(y), [y >= 1, rule]), 1).ok
+
+
+def test_the_bracket_covers_the_rounding_of_parameters():
+    y, signal = cp.Variable(), cp.Parameter(value=1.0)
+    solution = quietly(cp.Problem(cp.Minimize(y), [1e-12 * y >= 2 * (signal + 1e-12) - 2 * signal]))
+    assert solution.lower <= 2 <= solution.upper < 2.01
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_a_lasso_whose_answer_is_zero(solver):
+    x, t = cp.Variable(2), cp.Variable(2)
+    program = cp.Problem(cp.Minimize(cp.sum(t) + cp.norm(x - [1, 2]) / 2), [cp.abs(x) <= t])
+    program.solve(solver=solver)
+    assert check(program, rtol=1e-4).ok
+
+
+def test_a_user_who_gets_no_time(tmp_path):
+    bits, shares = [cp.Variable() for _ in range(2)], [cp.Variable(nonneg=True) for _ in range(2)]
+    rate = cp.perspective(cp.log1p(bits[0]), shares[0]) + cp.perspective(
+        cp.log1p(bits[1] / 9), shares[1]
+    )
+    program = cp.Problem(cp.Maximize(rate), [sum(shares) <= 1, sum(bits) <= 1, bits[1] >= 0])
+    assert proven(check(program, {bits[0]: 1, bits[1]: 0, shares[0]: 1, shares[1]: 0}), tmp_path).ok
+
+
+@pytest.mark.parametrize("floor", [1e-9, 1e9])
+def test_a_geometric_program_whose_optimum_is_beyond_the_doubles(floor, tmp_path):
+    g = cp.Variable(2, pos=True)
+    solution = quietly(cp.Problem(cp.Minimize(g[0] ** 50 * g[1]), [g >= floor]))
+    assert (solution.verdict, solution.upper > 0) == ("inconclusive", True)
+    proven(solution.certificate, tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:cumsum on 0-dim")
+def test_models_that_only_look_awkward(tmp_path):
+    w, y, g = cp.Variable(3), cp.Variable(), cp.Variable(3, pos=True)
+    assert_optimum(cp.quad_form(w, 1e7 * np.ones((3, 3))), [w >= 1], 9e7, tmp_path)
+    assert_optimum(cp.cumsum(y), [y >= 1], 1, tmp_path)
+    assert_optimum(g[2] * cp.exp(g[0]), [g[:2] >= 100, g[2] >= 1], np.exp(100), tmp_path)

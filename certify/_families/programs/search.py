@@ -113,6 +113,9 @@ class Search:
             self._offer_point(x := polished_point(program, x, answer.slack, answer.multipliers))
         if not self.has_point:  # a cone may hold nothing but zero
             self._offer_point(answer.rounded)
+        if not self.has_point and program.geometric:  # an idle entry may have left the doubles
+            is_entry = np.arange(len(x)) < program._graph.size
+            self._offer_point(np.where(is_entry, np.clip(x, -300, 300), x))
         if not self.has_point:
             bracket.require_exact(program, x)
         self.last = answer if self.evidence.lower[0] > before else self.last

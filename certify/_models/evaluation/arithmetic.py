@@ -10,6 +10,7 @@ from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
 from certify._models.graph import ASYMMETRY, NOISE, parts
+from certify.bounds.programs.slack import LINEAR_FORGIVENESS
 from certify.bounds.rounding import EPS, UNDERFLOW
 
 Product = Callable[[Array, Array], Array]
@@ -43,6 +44,12 @@ def constant(data: Array | Sparse) -> Value:
     most = np.where(np.eye(data.shape[-1]), ASYMMETRY, NOISE) if square else NOISE
     is_noise = ((real > 0) & (real <= NOISE * size)) + 1j * ((imag > 0) & (imag <= most * size))
     return Value(data, zero, size * is_noise)
+
+
+def rounded(data: Array | Sparse, error: Array) -> Value:
+    """A constant that may have an error. It then gets terms of which that is a forgivable share."""
+    own = constant(data)
+    return Value(data, error, own.terms + 2 * error / LINEAR_FORGIVENESS) if error.size else own
 
 
 def add(first: Value, second: Value) -> Value:

@@ -110,6 +110,15 @@ _NO_VALUE: dict[Operation, Callable[..., Array]] = {
     Operation.RESOLVENT: lambda _, x: at_most(functions.one_minus(matrices.perron_root(x))),
 }
 """Where the arguments are surely outside an open domain."""
+_SIZES = (
+    Operation.ABS,
+    Operation.EVEN_POWER,
+    Operation.POWER,
+    Operation.HUBER,
+    Operation.NORM,
+    Operation.SQUARES_OVER,
+)
+"""These cannot fall below zero, however much their terms have cancelled."""
 _POSITIVE = (Operation.VARIABLE, Operation.LOG, Operation.ONE_MINUS)
 """In a geometric program these must be positive. All others then are."""
 
@@ -124,6 +133,8 @@ class Evaluation:
     varying: list[Value | None] = field(default_factory=list)
     outside: dict[int, Array] = field(default_factory=dict)
     """By node, the entries that have no value, since an argument is outside the domain."""
+    unknown: dict[int, Array] = field(default_factory=dict)
+    """By node, the entries that are not shown to have a value, whatever the reason."""
     overflowed: set[int] = field(default_factory=set)
     """The nodes that rest on a stand-in for a value beyond the doubles. By the rules of convexity,
     they are only known to be no better than computed."""
@@ -153,9 +164,14 @@ class Evaluator:
         self._constants: list[Value | None] = []
         self._recent: dict[bytes, Evaluation] = {}
         self._linear = list(map(self._is_linear, graph.nodes))
-        for node, linear in zip(graph.nodes, self._linear, strict=True):
+        self._of_sizes: set[int] = set()
+        """The nodes that vary only by functions that are sizes."""
+        for number, (node, linear) in enumerate(zip(graph.nodes, self._linear, strict=True)):
+            varying = {k for k in node.arguments if graph.nodes[k].operation != Operation.CONSTANT}
+            if node.operation in _SIZES or (linear and varying <= self._of_sizes):
+                self._of_sizes.add(number)
             if node.operation == Operation.CONSTANT:
-                self._constants.append(constant(node.data))
+                self._constants.append(arithmetic.rounded(node.data, node.error))
             else:
                 self._constants.append(self._summand(node, self._constants) if linear else None)
 
@@ -177,6 +193,8 @@ class Evaluator:
                 own = self._variable(int(node.data), entries)
             elif self._linear[number]:
                 own = self._summand(node, result.varying)
+                if own and number in self._of_sizes:
+                    own = _as_one_size(node, own, [result.varying[k] for k in node.arguments])
             else:
                 own = self._function(number, result)
             if own and self.graph.geometric and node.operation in _POSITIVE:
@@ -239,14 +257,35 @@ class Evaluator:
             return Value(*np.full((3, *node.shape), np.nan))
         if np.isfinite(own.value + own.error).all():
             return own
-        result.in_doubt |= not result.is_switched_off(number)
+        if not result.is_switched_off(number):
+            result.unknown[number], result.in_doubt = ~np.isfinite(own.value + own.error), True
         if node.operation in _NO_VALUE:
             own = _without(own, _NO_VALUE[node.operation](node, *arguments), number, result)
         if not self.graph.geometric and (huge := _overflows(node, own, arguments[0])).any():
             result.overflowed.add(number)
+            result.unknown.pop(number, None)
             stand_in = Value(np.array(_STAND_IN), np.array(0.0), np.array(_STAND_IN))
             own = Value(*(np.where(huge, *pair) for pair in zip(stand_in, own, strict=True)))
         return own
+
+
+def _as_one_size(node: Node, total: Value, arguments: list[Value | None]) -> Value:
+    """A sum of sizes, such as a 1-norm, has the terms of a norm: one that has cancelled to nothing
+    lends no scale to the others."""
+    if node.operation not in (Operation.SUM, Operation.ADD, Operation.MATMUL):
+        return total
+    given = [own for own in arguments if own]
+    if node.operation == Operation.ADD:
+        given = [
+            Value(*(np.stack(np.broadcast_arrays(*own), -1) for own in zip(*given, strict=True)))
+        ]
+    least = functions.magnification(given[0], None if node.operation == Operation.MATMUL else -1)
+    terms = (np.abs(total.value) + np.abs(total.error)) * least
+    return (
+        total
+        if total.terms.dtype.kind == "c"
+        else total._replace(terms=np.minimum(total.terms, terms))
+    )
 
 
 def _overflows(node: Node, own: Value, x: Value) -> Array:

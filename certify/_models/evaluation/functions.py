@@ -14,6 +14,9 @@ from baselines.problems.base import Array
 from certify._models.evaluation.arithmetic import Value, add, constant, negative
 from certify.bounds.rounding import EPS, UNDERFLOW, relative_error
 
+_MOST_MAGNIFIED = 1e10
+"""A size that has cancelled to its rounding then has a millionth of its terms as its scale. That
+still forgives it, and lends little to what it is added to."""
 _LIBRARY = 8 * EPS
 """The relative error allowed to `exp`, `log` and `pow`. NumPy keeps them within 4 EPS."""
 
@@ -47,7 +50,7 @@ def magnification(x: Value, axis: int | tuple[int, ...] | None = -1) -> Array:
     entries. A function that is homogeneous in them changes by at least that much more."""
     sizes = np.abs(x.value) + np.abs(x.error)
     ratios = np.where(sizes > 0, np.abs(x.terms) / sizes, np.inf).min(axis, initial=np.inf)
-    return np.where(ratios < np.inf, np.maximum(ratios, 1), 1)
+    return np.where(ratios < np.inf, np.clip(ratios, 1, _MOST_MAGNIFIED), 1)
 
 
 def homogeneous(value: Array, error: Array, magnified: Array) -> Value:
@@ -58,7 +61,7 @@ def homogeneous(value: Array, error: Array, magnified: Array) -> Value:
 def absolute(x: Value) -> Value:
     value = np.abs(x.value)
     error = np.abs(x.error) * (1 + 2 * EPS) + 2 * EPS * value * (x.value.dtype.kind == "c")
-    return Value(value, error, np.maximum(value, np.abs(x.terms)))
+    return homogeneous(value, error, magnification(x, ()))
 
 
 def exp(x: Value) -> Value:

@@ -111,6 +111,11 @@ class Affine:
         return self._has(lambda rows: rows.values != 0)
 
     @property
+    def is_constant(self) -> Array:
+        """Which entries have no coefficient, not even one within its rounding."""
+        return ~self._has(lambda rows: rows.columns > 0)
+
+    @property
     def is_exactly_zero(self) -> Array:
         """Which entries have no coefficient and no constant, not even one within its rounding."""
         return ~self._has(lambda rows: (rows.values != 0) | (rows.errors != 0))

@@ -152,6 +152,13 @@ def _sums(values: Array, errors: Array, firsts: Array) -> tuple[Array, Array]:
     # than a share of their sizes. `high` is the coarser, so `total - high` is exact.
     rounding = np.maximum(counts - 2, 0) * np.add.reduceat(np.abs(values - coarse), firsts)
     rounding += np.abs(low) * (counts > 1) + 2 * np.abs(total) * (total - high != low)
+    plain, (first, last) = (
+        np.add.reduceat(values, firsts),
+        (values[firsts], values[firsts + counts - 1]),
+    )
+    # A sum of two is exact if it gives both back. Taking the larger away is itself exact.
+    rounding[
+        (counts == 2) & (plain - first == last) & (plain - last == first) & (total == plain)
+    ] = 0
     carried = np.add.reduceat(errors, firsts) * (1 + counts * EPS)
-    plain = np.add.reduceat(values, firsts)
     return np.where(np.isfinite(sizes), total, plain), carried + EPS * rounding

@@ -59,6 +59,8 @@ def reciprocal(divisor: Numbers) -> Numbers:
     return Numbers(value, error + moved * (1 + 1j if value.dtype.kind == "c" else 1))
 
 
-def logarithm(data: Array) -> Numbers:
+def logarithm(data: Array, error: Array | float = 0) -> Numbers:
     """Of a constant in a geometric program. A bound of zero or less becomes minus infinity."""
-    return computed(np.log(np.maximum(data, 0)))
+    own = computed(np.log(np.maximum(data, 0)))
+    moved = np.where(error == 0, 0, -np.log1p(-np.minimum(error / np.abs(data), 1)) * (1 + 8 * EPS))
+    return own._replace(error=own.error + moved)

@@ -123,14 +123,17 @@ class _Lowering:
         return Lowered(program, lifts, conditions, tuple(self.mirrored), forms)
 
     def _numbers(self, number: int) -> Numbers:
-        return data.cleaned(dense(self.graph.nodes[number].data), self.has_hermitian)
+        node = self.graph.nodes[number]
+        own = data.cleaned(dense(node.data), self.has_hermitian)
+        return own._replace(error=own.error + node.error) if node.error.size else own
 
     def _affine(self, number: int) -> Affine:
         """What stands for the node or, in a geometric program, for its logarithm."""
         if number in self.lowered:
             return self.lowered[number]
         if self.graph.geometric:
-            return Affine.of(data.logarithm(dense(self.graph.nodes[number].data)))
+            node = self.graph.nodes[number]
+            return Affine.of(data.logarithm(dense(node.data), node.error if node.error.size else 0))
         return Affine.of(self._numbers(number))
 
     def _node(self, number: int, node: Node) -> Affine:
@@ -213,7 +216,12 @@ class _Lowering:
         )
         match condition.relation:
             case Relation.NONNEGATIVE:
-                program.nonnegative(slack)
+                # A comparison of constants that agree up to their rounding is no constraint.
+                program.nonnegative(
+                    slack.only(slack.is_nonzero | ~fixed)
+                    if (fixed := slack.is_constant).any()
+                    else slack
+                )
             case Relation.ZERO:
                 if _is_hermitian(slack):  # then its lower triangle only repeats the upper one
                     self.mirrored.append(number)

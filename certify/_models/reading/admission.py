@@ -79,7 +79,8 @@ def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
     # CVXPY calls an indicator convex whatever its constraints are.
     inner = [rule for node in every if isinstance(node, indicator) for rule in node.args]
     parts += [Part("a constraint inside an indicator", rule) for rule in inner]
-    if gp or (gp is None and not model.is_dcp() and model.is_dgp()):
+    is_positive = all(variable.is_pos() for variable in variables)
+    if gp or (gp is None and is_positive and model.is_dgp() and not model.is_dcp()):
         if wrong := [part.name for part in parts if not part.source.is_dgp()]:
             raise NotApplicableError(f"The model is no geometric program: {wrong[0]} is not DGP.")
         return True
@@ -90,7 +91,7 @@ def is_geometric(model: cp.Problem, gp: bool | None) -> bool:
                 f"The model is not convex by CVXPY's rules: {name} follows neither DCP nor DGP. "
                 "Only a convex relaxation, or one convex step of an iteration, can be certified."
                 + _POSITIVE
-                * all(variable.is_pos() for variable in variables)
+                * is_positive
             )
     return False
 

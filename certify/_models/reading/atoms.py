@@ -58,7 +58,7 @@ def _running(step: Callable[[Writer, Ref], Ref]) -> Rule:
     """For a function that runs along one axis, from its form for the last one."""
 
     def rule(graph: Writer, atom: cp.Expression, x: Ref) -> Ref:
-        result = step(graph, graph.along(x, atom.axis))
+        result = step(graph, graph.along(x, atom.axis if graph.shape(x) else None))
         return graph.arranged(lambda own: np.moveaxis(own, -1, atom.axis or 0), result)
 
     return rule

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.transforms import indicator
 
-from baselines.problems.errors import InputError, NotApplicableError
+from baselines.problems.errors import NotApplicableError
 from baselines.problems.programs import Layout
 from certify._models.graph import Graph, Operation
 from certify._models.limits import require_room
@@ -16,7 +16,8 @@ from certify._models.lowering.lower import refusal
 from certify._models.reading.admission import is_geometric, parts_of
 from certify._models.reading.atoms import ATOMS
 from certify._models.reading.constraints import CONSTRAINTS, layout_of, state_attributes
-from certify._models.reading.numeric import function_name, in_double, numeric
+from certify._models.reading.folding import folded
+from certify._models.reading.numeric import function_name, in_double
 from certify._models.reading.writer import Ref, Writer
 from certify._models.well_formed import require_well_formed
 
@@ -135,8 +136,9 @@ class _Reader:
         arguments = [self.expression(part, where) for part in node.args]
         rule = ATOMS.get(type(node).__name__)
         # An atom that is not known may hold variables beside its arguments.
-        if not any(isinstance(own, int) for own in arguments) and (rule or not node.variables()):
-            return _folded(node, arguments, name)
+        constants = [own for own in arguments if not isinstance(own, int)]
+        if len(constants) == len(arguments) and (rule or not node.variables()):
+            return folded(graph, node, constants, name)
         if rule is None:
             raise refusal(name)
         graph.name, first = name, len(graph.nodes)
@@ -158,11 +160,3 @@ class _Reader:
         (self.variables, self.known), graph.name = outside, name
         result = graph.node(Operation.PERSPECTIVE, (), scale, function, *given.values(), data=first)
         return graph.reshaped(result, *atom.shape)
-
-
-def _folded(atom: cp.Expression, arguments: list[Ref], name: str) -> Ref:
-    """A function of constants is data, like one that NumPy has computed."""
-    try:
-        return numeric(atom, list(arguments))
-    except np.linalg.LinAlgError as error:
-        raise InputError(f"{name} has no value: {error}.") from None

@@ -18,6 +18,7 @@ from certify._models.graph import (
     Shape,
     dense,
 )
+from certify.bounds.programs.equations import Rounded
 
 Ref = int | Array
 """The number of a node, or a constant that has no node yet. That may also be sparse."""
@@ -33,6 +34,8 @@ class Writer:
     complex_nodes: set[int] = field(default_factory=set)
     name: str = ""
     """What the nodes that are added now belong to."""
+    rounded: dict[int, Rounded] = field(default_factory=dict)
+    """The constants that have an error, by their `id`."""
     _constants: dict[int, int] = field(default_factory=dict)
     """The node of each constant, by its `id`."""
 
@@ -42,6 +45,16 @@ class Writer:
     def is_complex(self, x: Ref) -> bool:
         return x in self.complex_nodes if isinstance(x, int) else x.dtype.kind == "c"
 
+    def error(self, x: Array) -> Array:
+        """Of a constant. It is empty if that is exact."""
+        return self.rounded[id(x)].error if id(x) in self.rounded else NO_DATA
+
+    def with_error(self, x: Array, error: Array) -> Array:
+        """Note the error of a constant."""
+        if error.any():
+            self.rounded[id(x)] = Rounded(x, error)
+        return x
+
     def number(self, x: Ref) -> int:
         """Of its node."""
         if isinstance(x, int):
@@ -49,7 +62,7 @@ class Writer:
         if id(x) not in self._constants:
             self._constants[id(x)] = len(self.nodes)
             self.complex_nodes |= {len(self.nodes)} if self.is_complex(x) else set()
-            self.nodes.append(Node(Operation.CONSTANT, (), x.shape, x))
+            self.nodes.append(Node(Operation.CONSTANT, (), x.shape, x, error=self.error(x)))
         return self._constants[id(x)]
 
     def node(
@@ -93,8 +106,14 @@ class Writer:
         places = np.array(np.real(dense(arrange(*numbered))), int)
         if len(parts) == 1 and np.array_equal(places, numbered[0]):
             return parts[0]
-        if not any(isinstance(part, int) for part in parts):
-            return np.asarray(np.concatenate([0.0, *map(dense, parts)], axis=None)[places])
+        constants = [part for part in parts if not isinstance(part, int)]
+        if len(constants) == len(parts):
+            errors = [own if (own := self.error(x)).size else np.zeros(x.shape) for x in constants]
+            value, error = (
+                np.asarray(np.concatenate([0.0, *map(dense, own)], axis=None)[places])
+                for own in (constants, errors)
+            )
+            return self.with_error(value, error)
         return self.node(Operation.TAKE, places.shape, *parts, data=places)
 
     def reshaped(self, x: Ref, *shape: int) -> Ref:

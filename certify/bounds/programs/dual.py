@@ -14,7 +14,7 @@ from baselines.problems.base import Array, Sparse
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import RADIUS, ellipsoid, longest_move
 from certify.bounds.programs.equations import affine, correction, dot, natural_steps
-from certify.bounds.programs.redundancy import needed
+from certify.bounds.programs.redundancy import Errors, needed
 
 
 class DualSystem(NamedTuple):
@@ -23,8 +23,7 @@ class DualSystem(NamedTuple):
     matrix: Sparse
     constant: Array
     basis: Sparse
-    kept: Array
-    """Which of the unknowns' equations they are."""
+    errors: Errors
 
 
 def dual_system(program: ConeProgram, y: Array, is_ray: bool) -> DualSystem:
@@ -33,9 +32,13 @@ def dual_system(program: ConeProgram, y: Array, is_ray: bool) -> DualSystem:
     basis = ellipsoid(program, y, natural_steps(transposed, y, cost))
     moving = (np.diff(basis.indptr) > 0) | (y != 0)
     matrix = transposed if moving.all() else transposed @ sparse.diags_array(1.0 * moving)
-    errors = program._errors
-    kept = needed(matrix, cost, (moving @ errors.A > 0) | (errors.c > 0) & (not is_ray))
-    return DualSystem(matrix if kept.all() else matrix[kept], cost[kept], basis, kept)
+    doubts = Errors(program._errors.A.T.tocsr(), program._errors.c * (not is_ray))
+    if not moving.all():
+        doubts = doubts._replace(matrix=doubts.matrix @ sparse.diags_array(1.0 * moving))
+    kept = needed(matrix, cost, doubts)
+    if not kept.all():
+        matrix, cost, doubts = matrix[kept], cost[kept], Errors(*(own[kept] for own in doubts))
+    return DualSystem(matrix, cost, basis, doubts)
 
 
 def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
@@ -46,17 +49,17 @@ def least_cost(program: ConeProgram, y: Array, is_ray: bool) -> float:
     """
     if not (np.abs(y) < 1e140).all():
         return -np.inf
-    (matrix, constant, basis, kept), errors = dual_system(program, y, is_ray), program._errors
+    matrix, constant, basis, errors = dual_system(program, y, is_ray)
     if not np.isfinite(basis.data).all():
         return -np.inf
     # The equations must hold for the model's exact coefficients, whose errors add to the residual.
-    doubts = errors.A.T.tocsr()
-    unsure = affine(doubts, np.abs(y), errors.c * (not is_ray)).size
-    residual = affine(matrix, y, constant).size + unsure[kept]
-    move = correction(matrix, basis, residual, program.b, doubts[kept])
+    residual = (
+        affine(matrix, y, constant).size + affine(errors.matrix, np.abs(y), errors.constant).size
+    )
+    move = correction(matrix, basis, residual, program.b, errors.matrix)
     if move is None or not longest_move(program, move.sizes) <= RADIUS:
         return -np.inf
     value, error = dot(-program.b, y)
     sizes = np.abs(y) + affine(abs(basis), move.sizes, 0 * y).size
-    of_constants = dot(errors.b, sizes).size
+    of_constants = dot(program._errors.b, sizes).size
     return float(value[0] - (error[0] + move.cost + of_constants[0]))

@@ -17,7 +17,7 @@ from certify.bounds.programs.equations import (
     dot,
     natural_steps,
 )
-from certify.bounds.programs.redundancy import needed
+from certify.bounds.programs.redundancy import Errors, needed
 from certify.bounds.rounding import EPS, UNDERFLOW, rounded_up
 
 _ROUNDS = 4
@@ -49,8 +49,9 @@ def rows_of(program: ConeProgram, kind: type[Cones]) -> Array:
 def equations(program: ConeProgram, tight: Array) -> Array:
     """The numbers of those of the tight rows that imply them all."""
     rows, errors = np.flatnonzero(tight), program._errors
-    rounded = (np.diff(errors.A.indptr) > 0) | (errors.b > 0)
-    return rows[needed(program.A[rows], program.b[rows], rounded[rows])] if rows.size else rows
+    if not rows.size:
+        return rows
+    return rows[needed(program.A[rows], program.b[rows], Errors(errors.A[rows], errors.b[rows]))]
 
 
 def onto(program: ConeProgram, x: Array, rows: Array) -> Array:

@@ -16,6 +16,8 @@ from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Sem
 from certify.bounds.programs.cones import inside
 from certify.bounds.rounding import EPS
 
+LINEAR_FORGIVENESS = 1e-13
+"""The rounding of an answer that was summed from some hundred terms, as a share of them."""
 _LEAST, _MOST, _HALVINGS = -80.0, 80.0, 18
 """`t` is searched between these powers of two, to four digits."""
 
@@ -40,10 +42,9 @@ class Excess(NamedTuple):
 def forgiven_share(cones: Cones) -> float:
     """The share of its terms by which a constraint may be broken and still count as met.
 
-    For a linear one, it is the rounding of an answer that was summed from some hundred terms. A
-    curved one must also clear the allowance of `inside`, which grows to `8 EPS` for each row.
+    A curved one must also clear the allowance of `inside`, which grows to `8 EPS` for each row.
     """
-    return 1e-13 if cones.linear else max(1e-11, 16 * cones.size * EPS)
+    return LINEAR_FORGIVENESS if cones.linear else max(1e-11, 16 * cones.size * EPS)
 
 
 def scales(slack: Slack) -> Array:

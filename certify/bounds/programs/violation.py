@@ -17,7 +17,7 @@ from baselines.problems.cones import Cones, Exponential, Nonnegative, Zero
 from baselines.problems.programs import ConeProgram
 from certify.bounds.programs.cones import inside
 from certify.bounds.programs.equations import Rounded
-from certify.bounds.programs.feasibility import Slacks, judge
+from certify.bounds.programs.feasibility import Finding, Slacks, judge
 from certify.bounds.programs.primal import feasible_near, rows_of, slacks
 from certify.bounds.programs.slack import Slack, least_step
 from certify.bounds.rounding import Enclosure
@@ -48,7 +48,7 @@ class _Rows:
         return np.asarray(rows @ abs(self.program.A) > 0)
 
     def shares(self, x: Array, wanted: Array) -> Array:
-        shares = np.full(len(x), 0.0 if self.program.variables else np.inf)
+        shares = np.zeros(len(x))
         sizes = np.maximum(variable_sizes(self.program, x), 1e-300)
         for layout in self.program.variables:
             shares[layout.columns] = (np.abs(x) / sizes)[layout.columns] + self.program.geometric
@@ -60,7 +60,8 @@ def largest(program: ConeProgram, x: Array, centre: Array) -> tuple[str, Enclosu
     slack = forgiven(program, x)
     each = np.max([shares(program, slack, e) for e in directions(program, x, centre)], axis=0)
     row, most = int(each.argmax()), each.max()
-    least, own = 0.999 * most, judge(_Rows(program), x, {})
+    least = 0.999 * most
+    own = judge(_Rows(program), x, {}) if program.variables else Finding(least, np.inf, None, 0, x)
     if own.most <= ROUNDING / 100:  # it is feasible, but for the rounding of an added unknown
         least = 0
     elif own.least > max(_GROSS, most) and own.constraint is not None:
