@@ -4,6 +4,7 @@ Whatever needs arithmetic belongs to the layer that does it, and is chosen by th
 trusted core tests membership, the proofs do so in balls, and the solvers have their own names.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
@@ -11,6 +12,14 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from baselines.problems.base import Array
+
+
+@functools.lru_cache(64)
+def triangle(order: int) -> tuple[Array, Array]:
+    """The rows and the columns of a matrix's upper triangle. They are shared, and so read-only."""
+    rows, columns = np.triu_indices(order)
+    rows.flags.writeable = columns.flags.writeable = False
+    return rows, columns
 
 
 class Scaling(NamedTuple):
@@ -200,17 +209,17 @@ class Semidefinite(Cones):
 
     @property
     def signed(self) -> Array:
-        return np.equal(*np.triu_indices(self.order))
+        return np.equal(*triangle(self.order))
 
     @property
     def scaling(self) -> Scaling:
         """`D S D`, for a diagonal `D`."""
-        pairs = np.transpose(np.triu_indices(self.order))
+        pairs = np.transpose(triangle(self.order))
         return Scaling(self.order, pairs, np.ones((len(self.rows), self.size, 2)))
 
     def matrices(self, entries: Array, *, dual: bool = False) -> Array:
         """The symmetric matrices. A multiplier off the diagonal is shared by its two places."""
-        rows, columns = np.triu_indices(self.order)
+        rows, columns = triangle(self.order)
         entries = np.where(self.signed, entries, entries / 2) if dual else entries
         result = np.empty((len(entries), self.order, self.order), entries.dtype)
         result[:, rows, columns] = result[:, columns, rows] = entries
@@ -218,7 +227,7 @@ class Semidefinite(Cones):
 
     def _crossing(self, zero: Array) -> Array:
         """The entries in the row or the column of a diagonal entry that is marked."""
-        (rows, columns), diagonal = np.triu_indices(self.order), zero[..., self.signed]
+        (rows, columns), diagonal = triangle(self.order), zero[..., self.signed]
         return diagonal[..., rows] | diagonal[..., columns]
 
     def vanishing_slacks(self, zero: Array) -> Array:

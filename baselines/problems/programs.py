@@ -90,6 +90,10 @@ class ConeProgram(Problem):
     geometric: bool
     _cones: tuple[Cones, ...]
     _errors: Errors
+    _sizes: Sparse
+    """`abs(A)`"""
+    _transposed: Sparse
+    """`A.T`, stored by rows."""
     _unit, _targets, _bound_convicts = "", True, True
 
     def __init__(
@@ -125,7 +129,7 @@ class ConeProgram(Problem):
             maximise=bool(maximise),
             geometric=bool(geometric),
             _maximise=bool(maximise),
-            _cones=_grouped(cones),
+            **_derived(A, cones),
             _errors=Errors.none(*A.shape) if errors is None else _errors(errors, A.shape),
         )
 
@@ -164,8 +168,16 @@ class ConeProgram(Problem):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Release 0.3.0 pickled its cones as tuples, and had no errors."""
-        exact = Errors.none(*state["A"].shape)
-        vars(self).update({"_errors": exact} | state, _cones=_grouped(state["blocks"]))
+        if "_errors" not in state:
+            state |= _derived(state["A"], state["blocks"]) | {
+                "_errors": Errors.none(*state["A"].shape)
+            }
+        vars(self).update(state)
+
+
+def _derived(A: Sparse, blocks: Sequence[Block]) -> dict[str, Any]:
+    """What is needed so often that a program keeps it."""
+    return {"_cones": _grouped(blocks), "_sizes": abs(A), "_transposed": A.T.tocsr()}
 
 
 def entries_of(matrix: Sparse) -> dict[str, Array]:

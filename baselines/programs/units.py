@@ -43,15 +43,19 @@ class Units:
         b = program.b.copy()
         for cones in program._cones:
             b[cones.rows[:, cones.logarithmic]] = 0  # there, a constant is the logarithm of a unit
-        table = sparse.block_array([[program.A, b[:, None]], [program.c[None], None]], format="coo")
-        freedom = sparse.block_diag([_freedom(program), np.ones((1, 1))], format="csr")
-        own = sparse.eye_array(len(program.c) + 1, len(program.c), format="csr")
-        design = sparse.hstack([freedom[table.row], own[table.col]], format="csr")
-        logarithms = _fit(design, -np.log(np.abs(table.data)))
-        rows = freedom @ logarithms[: freedom.shape[1]]
-        return cls(
-            _row_map(program, rows[:-1]), np.exp(logarithms[freedom.shape[1] :]), np.exp(rows[-1])
-        )
+        # The table's last row is the cost, and its last column, the constants, has no unit.
+        (height, width), entries = program.A.shape, program.A.tocoo()
+        (constants,), (costs,) = np.nonzero(b), np.nonzero(program.c)
+        at_rows = np.concatenate([entries.row, np.full(len(costs), height), constants])
+        at_columns = np.concatenate([entries.col, costs])
+        sizes = np.abs(np.concatenate([entries.data, program.c[costs], b[constants]]))
+        freedom = _freedom(program, further_rows=1)
+        of_rows, free = freedom[at_rows].tocoo(), freedom.shape[1]
+        of_columns = np.arange(len(at_columns)), free + at_columns, 1
+        parts = [(of_rows.row, of_rows.col, of_rows.data), of_columns]
+        logarithms = _fit(from_entries(parts, (len(sizes), free + width)), -np.log(sizes))
+        rows = freedom @ logarithms[:free]
+        return cls(_row_map(program, rows[:-1]), np.exp(logarithms[free:]), np.exp(rows[-1]))
 
     def unscaled(self, slack: Array) -> Array:
         """The program's slack, from the solver's."""
@@ -68,7 +72,7 @@ class Units:
         No unit shrinks more than a hundredfold, so that an entry that vanishes does no harm.
         """
         columns = self.columns * np.clip(np.abs(x) / self.columns, 1e-2, 1e6)
-        terms = np.abs(program.b) + abs(program.A) @ columns
+        terms = np.abs(program.b) + program._sizes @ columns
         for cones in program._cones:
             if not cones.linear:  # its signed rows alone say how large it is
                 terms[cones.rows[:, ~cones.signed]] = 0
@@ -90,9 +94,14 @@ def from_entries(
 
 def _fit(design: Sparse, wanted: Array, fits: int = _FITS) -> Array:
     """Least squares, repeated with little weight on the entries that stay tiny."""
-    weights, ridge = np.ones(len(wanted)), 1e-8 * sparse.eye_array(design.shape[1])
+    weights, each = np.ones(len(wanted)), np.arange(design.shape[1] + 1)
+    ridge = sparse.csr_array(
+        (np.full(design.shape[1], 1e-8), each[:-1], each), (design.shape[1],) * 2
+    )
+    transposed = design.T.tocsr()
     for _ in range(fits):
-        weighted = design.T * weights
+        weighted = transposed.copy()
+        weighted.data *= weights[weighted.indices]
         normal = (weighted @ design + ridge).tocsc()
         fit = splu(normal, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(
             weighted @ wanted
@@ -104,23 +113,26 @@ def _fit(design: Sparse, wanted: Array, fits: int = _FITS) -> Array:
     return np.clip(fit, -230, 230)
 
 
-def _freedom(program: ConeProgram) -> Sparse:
+def _freedom(program: ConeProgram, further_rows: int = 0) -> Sparse:
     """A sparse matrix from free numbers to the logarithms of row scales that keep every cone."""
-    parts, first = [], 0
+    parts: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = []
+    first = 0
     for cones in program._cones:
         count, (free, numbers, weights) = len(cones.rows), cones.scaling
         own = first + free * np.arange(count)[:, None, None] + numbers
         parts.append((cones.rows[..., None], own, weights))
         first += free * count
-    return from_entries(parts, (len(program.b), first))
+    further = np.arange(further_rows)  # each has a number of its own
+    parts.append((len(program.b) + further, first + further, 1))
+    return from_entries(parts, (len(program.b) + further_rows, first + further_rows))
 
 
 def _row_map(program: ConeProgram, logarithms: Array) -> Sparse:
     """The scales. An exponential cone is kept by `(x, y, z) -> (x + a y, y, e^a z)`."""
-    row_map = sparse.diags_array(np.exp(logarithms)).tocsr()
+    rows = np.arange(len(logarithms))
+    parts = [(rows, rows, np.exp(logarithms))]
     for cones in program._cones:
         if isinstance(cones, Exponential):
             x, y, z = cones.rows.T
-            shift = (logarithms[z] - logarithms[y]) * np.exp(logarithms[y])
-            row_map = row_map + sparse.csr_array((shift, (x, y)), row_map.shape)
-    return row_map
+            parts.append((x, y, (logarithms[z] - logarithms[y]) * np.exp(logarithms[y])))
+    return from_entries(parts, (len(rows), len(rows)))

@@ -124,7 +124,7 @@ def is_strictly_feasible(values: Evaluation) -> bool:
 def fixed_at_zero(model: Model, near: Feasible) -> Array:
     """The unknowns that stand alone in a tight row without a constant, and so are exactly zero."""
     lone = near.tight & (np.diff(model.A.indptr) == 1) & (model.b == 0) & (model._errors.b == 0)
-    lone &= (abs(model.A) < model._errors.A).sum(axis=1) == 0  # nothing was taken for rounding
+    lone &= (model._sizes < model._errors.A).sum(axis=1) == 0  # nothing was taken for rounding
     return np.isin(np.arange(len(model.c)), model.A.indices[model.A.indptr[:-1][lone]])
 
 

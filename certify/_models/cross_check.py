@@ -125,17 +125,18 @@ def _sample(evaluator: Evaluator, lowered: Lowered, point: Array) -> Sample:
     x[: len(point)] = np.log(point) if program.geometric else point
     x = lifted(lowered.lifts, x, nearest=False)
     x = np.where(np.abs(x) < 1e100, x, np.nan)  # beyond that, the cones cannot be tested
-    matrix, sizes = abs(program.A), np.abs(x) + program.geometric
+    matrix, sizes = program._sizes, np.abs(x) + program.geometric
     is_added = np.arange(len(x)) >= len(point)
     for cones in program._cones:
         if isinstance(cones, Exponential):
             exponents, factors, _ = np.nan_to_num(np.abs(program.b) + matrix @ sizes)[cones.rows].T
+            pattern = program._transposed != 0
             marks = np.zeros((2, len(program.b)))
             marks[0, cones.rows[:, 0]], marks[1, cones.rows[:, 2]] = (
                 factors,
                 exponents > 1e6 * factors,
             )
-            in_exponent, is_blurred = (marks @ matrix.sign()) * is_added
+            in_exponent, is_blurred = (pattern @ marks.T).T * is_added
             # A logarithm near 0 is only as accurate as one near 1, times whatever multiplies it.
             sizes += 1e-5 * in_exponent
             # Terms of a million in an exponent leave its power fewer digits than are asked here.

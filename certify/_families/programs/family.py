@@ -34,7 +34,7 @@ class ConeFamily(Family[AnyProgram]):
 
     def kkt(self, flat: AnyProgram, point: Arrays, dual: Arrays) -> Arrays:
         (x,), (y,) = point["x"], dual["multipliers"]
-        products, terms = slacks(flat, x).value * y, np.abs(flat.c) + np.abs(y) @ abs(flat.A)
+        products, terms = slacks(flat, x).value * y, np.abs(flat.c) + np.abs(y) @ flat._sizes
         loose = sum(np.abs(products[cones.rows].sum(axis=1)).sum() for cones in flat._cones)
         size = 1 if flat.geometric else max(abs(flat.c @ x + flat.offset.item()), loose)
         residuals = {

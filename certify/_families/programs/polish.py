@@ -50,7 +50,7 @@ def polished_point(program: ConeProgram, x: Array, slack: Array, y: Array) -> Ar
     """
     if not np.isfinite(x).all():
         return x
-    transposed = program.A.T.tocsr()
+    transposed = program._transposed
     basis = ellipsoid(program, y, 1e3 * natural_steps(transposed, y, program.c))
     if not np.isfinite(basis.data).all():
         return x

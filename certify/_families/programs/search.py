@@ -61,7 +61,9 @@ class Search:
         point, before = as_point(self.program, x), self.evidence.lower[0]
         self.evidence.offer_point(point)
         self.proposed = x if self.evidence.lower[0] > before else self.proposed
-        return bool(best_repair(CORE, self.program, point)[1].low[0] > -np.inf)
+        return self.proposed is x or bool(
+            best_repair(CORE, self.program, point)[1].low[0] > -np.inf
+        )
 
     @property
     def has_point(self) -> bool:

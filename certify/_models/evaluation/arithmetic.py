@@ -101,9 +101,11 @@ def _is_used(array: Sparse) -> bool:
     return bool(array.count_nonzero() if hasattr(array, "nnz") else np.count_nonzero(array))
 
 
-def _least(sizes: Sparse) -> float:
-    """The least part that is not zero."""
-    entries = (sizes.data if hasattr(sizes, "nnz") else sizes).ravel().view(float)
+def _least(*arrays: Sparse) -> float:
+    """The least of these sizes that is not zero."""
+    entries = np.concatenate(
+        [own.data if hasattr(own, "nnz") else own for own in arrays], None
+    ).view(float)
     return float(entries.min(initial=np.inf, where=entries > 0))
 
 
@@ -123,10 +125,9 @@ def times(left: Value, right: Value, product: Product = operator.mul) -> Value:
         terms = _crossed(product, first, right.terms)
         if _is_used(left.terms):
             terms = terms + _crossed(product, left.terms, second)
-    least = [
-        min(map(_least, (sizes, own.error))) for sizes, own in ((first, left), (second, right))
-    ]
-    if least[0] * least[1] < 1e-280:  # a product, or its allowance, may underflow
+    if (
+        _least(first, left.error) * _least(second, right.error) < 1e-280
+    ):  # a product, or its allowance, may underflow
         error = error + UNDERFLOW * (1 + 1j if error.dtype.kind == "c" else 1)
     return Value(product(left.value, right.value), error * (1 + 2 * rounding), terms)
 

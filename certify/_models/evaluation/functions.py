@@ -35,10 +35,11 @@ def _monotone(
 ) -> tuple[Array, Array]:
     """The value and the error of a function that rises in all its arguments, or falls in all.
 
-    It is computed to the relative error `rounding`, and its arguments are raised to `floor`.
+    It is computed to the relative error `rounding`, and its arguments are raised to `floor`. It is
+    given all three at once, along a first axis.
     """
     low, high = _ends(x)
-    value, first, last = (function(np.maximum(own, floor)) for own in (x.value, low, high))
+    value, first, last = function(np.maximum([x.value, low, high], floor))
     largest = np.maximum(np.abs(first), np.abs(last))
     error = np.maximum(np.abs(first - value), np.abs(last - value)) + 2 * rounding * largest
     is_used = (high > 0).any(axis=-1) if np.ndim(high) > np.ndim(value) else high > 0

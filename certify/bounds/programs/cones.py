@@ -13,7 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
+from baselines.problems.cones import (
+    Cones,
+    Exponential,
+    Nonnegative,
+    Power,
+    Semidefinite,
+    Zero,
+    triangle,
+)
 from baselines.problems.programs import ConeProgram
 from certify.bounds.rounding import EPS, relative_error
 
@@ -160,7 +168,7 @@ def _exponential_ellipsoid(cones: Exponential, y: Array) -> Entries:
 @_axes.register
 def _semidefinite_ellipsoid(cones: Semidefinite, y: Array) -> Entries:
     """`U -> L U L'`, where `Y >= L L'`."""
-    matrix, (i, j) = cones.matrices(y, dual=True), np.triu_indices(cones.order)
+    matrix, (i, j) = cones.matrices(y, dual=True), triangle(cones.order)
     factor = semidefinite_factor(matrix, 0 * matrix)
     first, second = factor[:, i], factor[:, j]
     values = first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]

@@ -28,7 +28,7 @@ class DualSystem(NamedTuple):
 
 def dual_system(program: ConeProgram, y: Array, is_ray: bool) -> DualSystem:
     """`A'y + c = 0`, or for a ray `A'y = 0`, less what stays at zero and what is redundant."""
-    transposed, cost = program.A.T.tocsr(), program.c * (not is_ray)
+    transposed, cost = program._transposed, program.c * (not is_ray)
     basis = ellipsoid(program, y, natural_steps(transposed, y, cost))
     moving = (np.diff(basis.indptr) > 0) | (y != 0)
     matrix = transposed if moving.all() else transposed @ sparse.diags_array(1.0 * moving)

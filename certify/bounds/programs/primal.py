@@ -86,7 +86,7 @@ def feasible_near(program: ConeProgram, x: Array) -> Feasible | None:
         if move is None:
             return None
         spread = rounded_up(steps * move.sizes, 2 * EPS) + UNDERFLOW * (move.sizes > 0)
-        error = slack.error + affine(abs(program.A) + errors, spread, 0 * program.b).size
+        error = slack.error + affine(program._sizes + errors, spread, 0 * program.b).size
         if not (open_rows := ~tight & ~rows_inside(program, slack.value, error)).any():
             return Feasible(x, spread, tight)
         if (open_rows & ~linear & ~(np.abs(slack.value) <= error)).any():

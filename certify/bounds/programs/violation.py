@@ -45,7 +45,7 @@ class _Rows:
         rows = np.zeros(len(self.program.b))
         for number, own in marked.items():
             rows[self.program._cones[number].rows[own]] = 1
-        return np.asarray(rows @ abs(self.program.A) > 0)
+        return np.asarray(rows @ self.program._sizes > 0)
 
     def shares(self, x: Array, wanted: Array) -> Array:
         shares = np.zeros(len(x))
@@ -75,7 +75,7 @@ def variable_sizes(program: ConeProgram, x: Array) -> Array:
     A variable that has all but vanished instead takes the least size at which it would weigh as
     much as the other terms of a row or of the objective.
     """
-    entries = sparse.vstack([abs(program.A), np.abs(program.c)[None]], format="coo")
+    entries = sparse.vstack([program._sizes, np.abs(program.c)[None]], format="coo")
     terms = np.abs(np.append(program.b, program.offset)) + entries @ np.abs(x)
     others = terms[entries.row] - entries.data * np.abs(x)[entries.col]
     sizes, beside = np.abs(x), others > 1e-12 * terms[entries.row]
@@ -92,7 +92,7 @@ def term_sizes(program: ConeProgram, x: Array, sizes: Array) -> Array:
     Without a constant, a row's terms can all vanish at `x`, so they are taken at `sizes`. A linear
     row of a geometric program compares logarithms, and is relative already.
     """
-    matrix = abs(program.A)
+    matrix = program._sizes
     terms = np.where(program.b == 0, matrix @ sizes, np.abs(program.b) + matrix @ np.abs(x))
     linear = rows_of(program, Zero) | rows_of(program, Nonnegative)
     return np.where(linear & program.geometric, 1, terms)
@@ -145,7 +145,7 @@ def _shares(cones: Cones, point: Array, error: Array, direction: Array) -> Array
 
 def allowances(program: ConeProgram, x: Array) -> Array:
     """The inward move of each slack that is put down to the rounding of `x` itself."""
-    return ROUNDING * inward(program, np.abs(program.b) + abs(program.A) @ np.abs(x))
+    return ROUNDING * inward(program, np.abs(program.b) + program._sizes @ np.abs(x))
 
 
 def forgiven(program: ConeProgram, x: Array) -> Rounded:

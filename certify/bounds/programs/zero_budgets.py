@@ -28,7 +28,7 @@ def vanishing(program: ConeProgram) -> Array:
     """The rows whose slack is zero at every feasible point, as far as signs alone show that."""
     signs, errors = -program.A.sign(), program._errors
     # A number that was taken for rounding has no sign to go by.
-    unsure = (abs(program.A) < errors.A).sum(axis=1) > 0
+    unsure = (program._sizes < errors.A).sum(axis=1) > 0
     free = (program.b == 0) & (errors.b == 0) & ~unsure
     pattern, lone = abs(signs), free & (np.diff(signs.indptr) == 1)
     signed, zero = np.zeros((2, len(free)), bool)
