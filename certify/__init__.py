@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from certify._imports.moved import answer_to_old_names
 from certify._imports.name_clash import giving_way
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 with giving_way():
     from baselines.problems.base import Problem

@@ -15,7 +15,10 @@ from support import proven, quietly
 
 from certify import check
 
-SEEDS = range(int(os.environ.get("RANDOM_MODELS", len(ENTRIES))))
+KINDS = [[entry for entry in ENTRIES if entry.geometric == own] for own in (False, True)]
+HANDS = [(kind, first) for kind in KINDS for first in range(0, len(kind), 3)]
+SEEDS = range(len(HANDS) * int(os.environ.get("RANDOM_ROUNDS", "1")))
+"""In each round, the whole catalogue is shuffled and dealt to models of three functions."""
 SPREAD = 15
 """The entries of a variable differ by up to this many powers of ten, which is 150 dB."""
 
@@ -52,11 +55,10 @@ class Drawn(NamedTuple):
 
 
 def drawn(seed):
-    """The first function runs through the catalogue, so that every one has its turn."""
-    rng, first = np.random.default_rng(seed), ENTRIES[seed % len(ENTRIES)]
-    alike = [entry for entry in ENTRIES if entry.geometric == first.geometric]
+    rng, (kind, first) = np.random.default_rng(seed), HANDS[seed % len(HANDS)]
+    order = np.random.default_rng(seed // len(HANDS)).permutation(len(kind))
     limits, boxes, costs, point = [], [], [], {}
-    for entry in [first, *(alike[k] for k in rng.integers(len(alike), size=2))]:
+    for entry in (kind[k] for k in order[first : first + 3]):
         shape, is_matrix = entry.value.shape, {"symmetric", "hermitian"} & set(entry.attributes)
         exponents = rng.uniform(-12, 3) - rng.choice([0, 6, SPREAD]) * rng.random(shape)
         units = 10 ** (np.add.outer(exponents[0], exponents[0]) / 2 if is_matrix else exponents)
@@ -83,7 +85,7 @@ def drawn(seed):
             boxes.append(cp.abs(plain - entry.value) <= 0.1)
             costs.append(own.sign * cp.sum(own.function) + 2 * np.abs(own.value).sum() + 1)
     objective = cp.Minimize(10 ** rng.uniform(-9, 9) * sum(costs[1:], costs[0]))
-    return Drawn(objective, limits, boxes, point, first.geometric)
+    return Drawn(objective, limits, boxes, point, kind[0].geometric)
 
 
 def _on_graded_entries(entry, x):
