@@ -85,7 +85,7 @@ def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None =
         sizes = np.abs(own.value) + np.abs(terms)
         roots = np.sqrt(np.diagonal(sizes, 0, -2, -1))
         terms = (sizes + roots[..., None] * roots[..., None, :]) * (1 + 1j)
-    elif fixed is not None:
+    elif fixed is not None and not values.is_switched_off(condition.node):
         constant = dense(fixed.value)
         terms = terms + parts(np.where(np.isinf(constant), 0, constant))
     is_complex = own.value.dtype.kind == "c" if is_complex is None else is_complex
@@ -94,8 +94,6 @@ def slack_of(values: Evaluation, condition: Condition, is_complex: bool | None =
     error, terms = (order.entries(a.real, a.imag, signed=False) for a in (own.error, terms))
     if order.first is not order.second:
         error = error * (1 + 2 * EPS) + EPS * np.abs(value)
-    if values.is_switched_off(condition.node):
-        value = error = terms = np.zeros(value.shape)
     return Slack(order.cones, value, error, terms)
 
 

@@ -75,7 +75,7 @@ class Operation(StrEnum):
     RESOLVENT = "resolvent"  # `(I - x)^-1`, in a geometric program
 
     SCALED = "scaled"  # `x / y`: a variable as the function inside a perspective sees it
-    PERSPECTIVE = "perspective"  # `x y`, where `y` begins at the node `data`; then its variables
+    PERSPECTIVE = "perspective"  # `x y`, where `y` begins at the node `data`
 
 
 KEEP_COMPLEX = {
@@ -107,6 +107,12 @@ TAKE_COMPLEX = KEEP_COMPLEX | {
     Operation.PERSPECTIVE,
 }
 """Those that take complex arguments at all."""
+OF_DEGREE_ONE = {
+    *(Operation.ABS, Operation.REL_ENTR, Operation.MAX, Operation.MIN, Operation.CUMMAX),
+    *(Operation.DOTSORT, Operation.NORM, Operation.SQUARES_OVER, Operation.GEO_MEAN),
+    *(Operation.MATRIX_FRAC, Operation.EIGENVALUES, Operation.SIGMA_MAX, Operation.NUCLEAR_NORM),
+}
+"""The nonlinear functions with `f(s x) = s f(x)`, for all their arguments together."""
 
 
 class Relation(StrEnum):
@@ -171,6 +177,17 @@ class Graph:
     def scales(self, number: int) -> tuple[int, ...]:
         """The nodes of those perspectives' scales. A condition there is multiplied by them."""
         return tuple(self.nodes[own].arguments[0] for own in self.perspectives[number])
+
+    def scale_of_limit(self, number: int) -> int | None:
+        """The scale at whose zero this node has a limit in place of its value, without constants.
+
+        It is that of the innermost perspective around it, or for a perspective, its own.
+        """
+        node = self.nodes[number]
+        if node.operation == Operation.PERSPECTIVE:
+            return node.arguments[0]
+        within = self.perspectives[number] and node.operation != Operation.CONSTANT
+        return self.scales(number)[-1] if within else None
 
     @functools.cached_property
     def size(self) -> int:

@@ -79,12 +79,8 @@ def _require_closed_perspectives(graph: Graph) -> None:
                 _refuse(number, "is no variable of a perspective")
         elif node.operation == Operation.PERSPECTIVE:
             wanted[1] = (*within[number], number)
-            inner = (
-                own for own, outer in zip(graph.nodes, within, strict=True) if outer == wanted[1]
-            )
-            scaled = {own.arguments[0] for own in inner if own.operation == Operation.SCALED}
-            if not 0 <= int(node.data) <= number or scaled != set(node.arguments[2:]):
-                _refuse(number, "does not list its variables")
+            if not 0 <= int(node.data) <= number:
+                _refuse(number, "does not begin before itself")
         elif node.operation == Operation.VARIABLE and within[number]:
             _refuse(number, "is a variable within a perspective")
         for argument, outer in zip(node.arguments, wanted, strict=True):

@@ -9,7 +9,7 @@ from flint import acb, acb_mat, arb
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from certify._models.graph import Graph, Node, Operation, dense
+from certify._models.graph import KEEP_COMPLEX, OF_DEGREE_ONE, Graph, Node, Operation, dense
 from certify._models.perron import perron_vector
 from certify._proofs.balls import (
     UNKNOWN,
@@ -180,7 +180,9 @@ def _log_det(x: Array) -> arb:
 
 
 def _matrix_frac(x: Array, y: Array) -> arb:
-    white = whitened(_hermitian(y), _as_matrix(x))
+    if not (used := ~(np.hstack([x, y, y.T]) == 0).all(axis=1)).any():
+        return arb(0)
+    white = whitened(_hermitian(y[used][:, used]), _as_matrix(x[used]))
     return UNKNOWN if white is None else (adjoint(white) * white).trace().real
 
 
@@ -205,10 +207,34 @@ def _added(node: Node, *arrays: Array) -> Array:
     return functools.reduce(operator.add, arrays)
 
 
-def _perspective(node: Node, scale: Array, function: Array, *variables: Array) -> Array | arb:
-    if not scale.item() <= 0:
-        return scale * function
-    return arb(0) if all(entry == 0 for own in variables for entry in own.flat) else UNKNOWN
+def _limit(node: Node, *arguments: Array) -> Array | arb:
+    """Of `s f(x / s)` as `s` falls to zero. The arguments are such limits too."""
+    x = arguments[0]
+    match node.operation:
+        case Operation.SCALED:
+            return x
+        case Operation.PERSPECTIVE:
+            return arguments[1]
+        case Operation.LOG_SUM_EXP:
+            return _rows(largest, x)
+        case Operation.HUBER:
+            return each(abs, x) * 2 * arb(float(node.data))
+        case Operation.EXP:
+            is_zero = x <= 0
+        case Operation.LOG | Operation.LOG1P:
+            is_zero = x >= 0
+        case Operation.POWER if node.data < 1:
+            is_zero = np.ones(x.shape, bool)
+        case operation if operation in {
+            *OF_DEGREE_ONE,
+            *KEEP_COMPLEX,
+            Operation.REAL,
+            Operation.IMAG,
+        }:
+            return RULES[operation](node, *arguments)
+        case _:
+            is_zero = np.asarray((x == 0).all())
+    return np.where(is_zero, arb(0), UNKNOWN)
 
 
 def sparse_product(fixed: Sparse, x: Array) -> Array:
@@ -261,7 +287,7 @@ RULES: dict[Operation, Callable[..., Array | arb]] = {
     Operation.PERRON_ROOT: lambda _, x: _perron_root(x),
     Operation.RESOLVENT: lambda _, x: _resolvent(x),
     Operation.SCALED: lambda _, x, scale: x / scale,
-    Operation.PERSPECTIVE: _perspective,
+    Operation.PERSPECTIVE: lambda _, scale, function: scale * function,
 }
 
 
@@ -272,25 +298,35 @@ class Balls:
         self.graph, self._entries, self._known = graph, np.append(arb(0), x), dict[int, Array]()
         self.is_defined = True
         """Whether every function is proven to have a value, and in a geometric program, a positive
-        one. Those within a perspective whose scale is zero do not count."""
+        one."""
         for number, node in enumerate(graph.nodes):
             if node.operation != Operation.CONSTANT:
                 try:
-                    value = self._node(node)
+                    value = self._limit(node) if self._is_switched_off(number) else self._node(node)
                 except np.linalg.LinAlgError:  # LAPACK found no vectors to prove it with
                     value = UNKNOWN
                 self._known[number] = own = np.broadcast_to(np.asarray(value, object), node.shape)
-                if not self.is_switched_off(number):
-                    self.is_defined &= self._has_value(node, own)
+                self.is_defined &= self._has_value(node, own)
 
     def __getitem__(self, number: int) -> Array:
         if number not in self._known:
             self._known[number] = _exact(dense(self.graph.nodes[number].data))
         return self._known[number]
 
-    def is_switched_off(self, number: int) -> bool:
-        """Whether the node lies within a perspective whose scale is zero."""
-        return any(self[scale].item() <= 0 for scale in self.graph.scales(number))
+    def _is_switched_off(self, number: int) -> bool:
+        scale = self.graph.scale_of_limit(number)
+        return scale is not None and self[scale].item() <= 0
+
+    def _limit(self, node: Node) -> Array | arb:
+        """Constants drop out of it, unless they are factors."""
+        is_product = node.operation in (Operation.MULTIPLY, Operation.DIVIDE, Operation.MATMUL)
+        arguments = [
+            np.full(own.shape, arb(0))
+            if (own := self.graph.nodes[number]).operation == Operation.CONSTANT and not is_product
+            else self[number]
+            for number in node.arguments
+        ]
+        return _limit(node, *arguments)
 
     def _has_value(self, node: Node, own: Array) -> bool:
         if node.operation in _MAY_BE_INFINITE:

@@ -24,8 +24,6 @@ from certify.bounds.programs.slack import eased, forgiven_share, scales
 def _meets(balls: Balls, values: Evaluation, condition: Condition, share: float | None) -> bool:
     """Whether the condition holds once it is eased by this share of its terms, or with None, as it
     stands. The terms are the evaluator's, since they define the tolerance."""
-    if balls.is_switched_off(condition.node):
-        return True
     slack, node = slack_of(values, condition), balls[condition.node]
     order = arrangement(condition, node.shape, values[condition.node].value.dtype.kind == "c")
     cones, entries = order.cones, order.entries(real_part(node), imag_part(node))

@@ -113,7 +113,7 @@ _OPERATIONS = {
     "perron_root": lambda _, x: max(map(abs, mp.eig(_matrix(x), right=False))),
     "resolvent": lambda _, x: np.array(((mp.eye(len(x)) - _matrix(x)) ** -1).tolist()),
     "scaled": lambda _, x, scale: x / scale,
-    "perspective": lambda _, scale, function, *variables: scale * function,
+    "perspective": lambda _, scale, function: scale * function,
 }
 
 

@@ -148,11 +148,6 @@ def set_data(operation, value):
             lambda s, g, p: node_of(g, "scaled").update(operation="divide"),
             "reaches into",
         ),
-        (
-            "functions",
-            lambda s, g, p: node_of(g, "perspective")["arguments"].pop(),
-            "does not list",
-        ),
         ("functions", set_data("perspective", 0), "within a perspective"),
         (
             "functions",

@@ -13,6 +13,8 @@ from scipy import sparse
 from certify._models.evaluation import arithmetic, functions, matrices
 from certify._models.evaluation.arithmetic import Value
 from certify._models.evaluation.evaluator import Evaluator
+from certify._proofs.balls import real
+from certify._proofs.graphs import Balls
 
 RADIUS = 1e-7
 
@@ -122,7 +124,8 @@ def test_a_perron_root_keeps_its_digits_beside_tiny_entries():
         (lambda x: cp.log_det(x[0] * np.eye(2) + x[1] * np.eye(2)[::-1]), [1, 1.001], "outside"),
         (lambda x: cp.log_det(x[0] * np.eye(2) + x[1] * np.eye(2)[::-1]), [1, 1], "in doubt"),
         (lambda x: cp.tr_inv(cp.diag(x)), [1, -1e-9], "outside"),
-        (lambda x: cp.matrix_frac(np.array([1, 0]), cp.diag(x)), [1, 0], "in doubt"),
+        (lambda x: cp.matrix_frac(np.array([1, 0]), cp.diag(x)), [1, 0], "known"),
+        (lambda x: cp.matrix_frac(np.ones(2), cp.diag(x)), [1, 0], "in doubt"),
         (lambda x: cp.exp(x[0]), [709, 0], "known"),
         (lambda x: 2 * cp.exp(x[0]), [711, 0], "overflowed"),
         (lambda x: cp.power(x[0], 4), [-1e100, 0], "overflowed"),
@@ -152,14 +155,35 @@ def test_all_in_a_geometric_program_must_be_positive(function, x, outside):
     assert bool(nodes.outside) == nodes.in_doubt == outside
 
 
-def test_a_perspective_is_known_at_a_scale_of_zero_only_if_its_variables_are_zero():
-    def function(x, s):
-        return cp.perspective(-cp.log(x) + cp.square(x - 1), s)
-
-    values = [value_of(function, x, s, nonneg=True) for x, s in ((6, 2), (0, 0), (1, 0))]
-    assert values[0][0].value == pytest.approx(2 * (4 - np.log(3)))
-    assert (values[1][0].value, values[1][0].error, values[1][1].in_doubt) == (0, 0, False)
-    assert (values[2][1].in_doubt, values[2][1].outside) == (True, {})
+@pytest.mark.parametrize(
+    ("function", "x", "limit"),
+    [
+        (lambda x: cp.abs(2 * x[0] - 5) + cp.max(x + 9) + 7, [-1, 3], 5),
+        (lambda x: cp.huber(x[0] + 1, 3) + cp.log_sum_exp(x), [-1, 3], 9),
+        (lambda x: cp.exp(x[0] + 1) - cp.log(x[1]) - cp.log1p(x[1]) - cp.sqrt(x[1]), [-1, 3], 0),
+        (lambda x: cp.rel_entr(x[0], x[1] + 1) + cp.inv_pos(x[1]), [2, 1], 2 * np.log(2)),
+        (lambda x: cp.sum_squares(x - 1) + cp.square(x[0]) - cp.log_det(cp.diag(x)), [0, 0], 0),
+        (lambda x: cp.tr_inv(cp.diag(x)) + cp.quad_form(x, np.eye(2)), [0, 0], 0),
+        (lambda x: cp.sum_squares(x), [0, 1], None),
+        (lambda x: cp.square(x[1]), [0, 1], None),
+        (lambda x: cp.quad_form(x, np.eye(2)), [0, 1], None),
+        (lambda x: cp.exp(x[1]), [0, 1], None),
+        (lambda x: cp.log(x[1] + 5), [0, -1], None),
+    ],
+)
+@pytest.mark.parametrize("in_balls", [False, True])
+def test_a_perspective_at_a_scale_of_zero_is_its_limit(function, x, limit, in_balls):
+    scale, variable = cp.Variable(nonneg=True), cp.Variable(2)
+    own = cp.perspective(function(variable), scale)
+    model = model_of((cp.Minimize if own.is_convex() else cp.Maximize)(own))
+    point, node = point_of(model, 0, x), model._graph.objective
+    if in_balls:
+        balls = Balls(model._graph, real(point))
+        value = float(balls[node].item()) if balls.is_defined else None
+    else:
+        nodes = model._evaluator.at(point)
+        value = None if nodes.in_doubt else nodes[node].value
+    assert value == pytest.approx(limit)
 
 
 @pytest.mark.parametrize(

@@ -247,6 +247,14 @@ def test_a_user_who_gets_no_time(tmp_path):
     assert proven(check(program, {bits[0]: 1, bits[1]: 0, shares[0]: 1, shares[1]: 0}), tmp_path).ok
 
 
+def test_a_budget_of_zero_on_a_scale_or_an_antenna(tmp_path):
+    y, s, w, p = cp.Variable(), cp.Variable(nonneg=True), cp.Variable(2), cp.Variable(2)
+    rate = cp.perspective(cp.log1p(y), s) + y
+    assert_optimum(rate, [s <= 0, y <= 1], 1, tmp_path, cp.Maximize)
+    assert_optimum(cp.perspective(cp.abs(y) + 1, s), [s <= 0, y >= 1], 1, tmp_path)
+    assert_optimum(cp.matrix_frac(w, cp.diag(p)), [p <= [2, 0], cp.sum(w) >= 1], 0.5, tmp_path)
+
+
 @pytest.mark.parametrize("floor", [1e-9, 1e9])
 def test_a_geometric_program_whose_optimum_is_beyond_the_doubles(floor, tmp_path):
     g = cp.Variable(2, pos=True)

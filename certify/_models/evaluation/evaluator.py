@@ -7,6 +7,7 @@ constants then cancel among themselves, and neither round the rest away nor coun
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from baselines.problems.errors import InputError
 from certify._models.evaluation import arithmetic, functions, matrices
 from certify._models.evaluation.arithmetic import Value, add, constant, negative, reciprocal, times
 from certify._models.evaluation.functions import above_zero, at_most
-from certify._models.graph import Graph, Node, Operation, dense, parts
+from certify._models.evaluation.zero_scale import limit_of
+from certify._models.graph import OF_DEGREE_ONE, Graph, Node, Operation, dense, parts
 
 _STAND_IN = 1e200
 """What is put for a value that overflows. It is below the true one, above all that a model's
@@ -36,16 +38,12 @@ def _added(node: Node, *values: Value) -> Value:
 
 
 def _scaled(x: Value, scale: Value) -> Value:
-    """With a scale of zero, the perspective does not look at it."""
+    """At a scale of zero, the limit is taken along `x` itself."""
     return x if at_most(scale) else times(x, reciprocal(scale))
 
 
-def _perspective(node: Node, scale: Value, function: Value, *variables: Value) -> Value:
-    """With a scale of zero it is a limit, which is known only if the variables are zero too."""
-    if not at_most(scale):
-        return times(scale, function)
-    vanished = not any(own.value.any() or own.error.any() for own in variables)
-    return constant(np.array(0.0 if vanished else np.nan))
+def _perspective(scale: Value, function: Value) -> Value:
+    return function if at_most(scale) else times(scale, function)
 
 
 Rule = Callable[..., Value]
@@ -97,7 +95,7 @@ FUNCTIONS: dict[Operation, Rule] = {
     Operation.PERRON_ROOT: lambda _, x: matrices.perron_root(x),
     Operation.RESOLVENT: lambda _, x: matrices.resolvent(x),
     Operation.SCALED: lambda _, x, scale: _scaled(x, scale),
-    Operation.PERSPECTIVE: _perspective,
+    Operation.PERSPECTIVE: lambda _, scale, function: _perspective(scale, function),
 }
 _NO_VALUE: dict[Operation, Callable[..., Array]] = {
     Operation.LOG: lambda _, x: at_most(x),
@@ -146,13 +144,16 @@ class Evaluation:
     def __getitem__(self, number: int) -> Value:
         """The node's whole value."""
         if number not in self._totals:
-            summands = (own[number] for own in (self.varying, self.constants))
-            self._totals[number] = arithmetic.add_all(*(_dense(s) for s in summands if s))
+            fixed = None if self.is_switched_off(number) else self.constants[number]
+            summands = [_dense(own) for own in (self.varying[number], fixed) if own]
+            nothing = [] if summands else [constant(np.zeros(self.graph.nodes[number].shape))]
+            self._totals[number] = arithmetic.add_all(*summands, *nothing)
         return self._totals[number]
 
     def is_switched_off(self, number: int) -> bool:
-        """Whether the node lies within a perspective whose scale is zero."""
-        return any(at_most(self[scale]) for scale in self.graph.scales(number))
+        """Whether the node has a limit in place of its value, since a scale is zero."""
+        scale = self.graph.scale_of_limit(number)
+        return scale is not None and bool(at_most(self[scale]))
 
 
 class Evaluator:
@@ -250,6 +251,12 @@ class Evaluator:
         node = self.graph.nodes[number]
         arguments = [result[argument] for argument in node.arguments]
         rule = FUNCTIONS.get(node.operation) or PRODUCTS[node.operation]
+        if is_limit := result.is_switched_off(number) and node.operation != Operation.SCALED:
+            arguments = [
+                own.each(np.zeros_like) if result.varying[k] is None else own
+                for own, k in zip(arguments, node.arguments, strict=True)
+            ]
+            rule = rule if node.operation == Operation.PERSPECTIVE else partial(limit_of, rule)
         try:
             own = _shaped(node, rule(node, *arguments))
         except np.linalg.LinAlgError:  # LAPACK did not converge, so nothing is known
@@ -257,9 +264,8 @@ class Evaluator:
             return Value(*np.full((3, *node.shape), np.nan))
         if np.isfinite(own.value + own.error).all():
             return own
-        if not result.is_switched_off(number):
-            result.unknown[number], result.in_doubt = ~np.isfinite(own.value + own.error), True
-        if node.operation in _NO_VALUE:
+        result.unknown[number], result.in_doubt = ~np.isfinite(own.value + own.error), True
+        if node.operation in _NO_VALUE and (not is_limit or node.operation in OF_DEGREE_ONE):
             own = _without(own, _NO_VALUE[node.operation](node, *arguments), number, result)
         if not self.graph.geometric and (huge := _overflows(node, own, arguments[0])).any():
             result.overflowed.add(number)
@@ -298,7 +304,7 @@ def _overflows(node: Node, own: Value, x: Value) -> Array:
 
 def _without(own: Value, outside: Array, number: int, result: Evaluation) -> Value:
     """The value, less the entries that are outside the domain, which are noted."""
-    if not outside.any() or result.is_switched_off(number):
+    if not outside.any():
         return own
     result.outside[number] = np.broadcast_to(outside, own.value.shape)
     return own._replace(value=np.where(outside, np.nan, own.value))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from certify._models.evaluation.arithmetic import Value, conjugate, times
+from certify._models.evaluation.arithmetic import Value, conjugate, constant, times
 from certify._models.evaluation.functions import homogeneous, magnification
 from certify._models.perron import perron_vector
 from certify.bounds.rounding import EPS, UNDERFLOW, relative_error
@@ -79,7 +79,12 @@ def log_det(x: Value) -> Value:
 
 
 def matrix_frac(x: Value, y: Value) -> Value:
-    """It falls as the matrix grows, and its root is a norm of `x`."""
+    """It falls as the matrix grows, and its root is a norm of `x`. An entry that is exactly zero
+    in both, as for an antenna that is off, is left out."""
+    entries = np.hstack([x.value, x.error, y.value, y.error, y.value.T, y.error.T])
+    if not (used := entries.any(axis=1)).any():
+        return constant(np.zeros(()))
+    x, y = x.each(lambda own: own[used]), y.each(lambda own: own[used][:, used])
     roots, values, vectors, error = spectrum(hermitian_part(y))
     scaled, rounding = x.value / roots[:, None], relative_error(*x.value.shape)
     along = vectors.conj().T @ scaled

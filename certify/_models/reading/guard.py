@@ -52,6 +52,8 @@ def _is_confirmed(step: Step, values: Evaluation) -> bool:
     """False where there is nothing to compare."""
     if not isinstance(step.result, int):  # as in `x ** 0`
         return True
+    if values.is_switched_off(step.result):
+        return False
     ours = values[step.result]
     if step.result in values.overflowed or not np.isfinite(ours.value + ours.error).all():
         return False

@@ -158,5 +158,5 @@ class _Reader:
         }
         function = graph.real(graph.reshaped(self.expression(atom.f, where)))
         (self.variables, self.known), graph.name = outside, name
-        result = graph.node(Operation.PERSPECTIVE, (), scale, function, *given.values(), data=first)
+        result = graph.node(Operation.PERSPECTIVE, (), scale, function, data=first)
         return graph.reshaped(result, *atom.shape)
