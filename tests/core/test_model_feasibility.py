@@ -14,7 +14,7 @@ from certify._families.programs.search import as_point
 from certify._models import bracket
 from certify._proofs.evidence import proven
 from certify.bounds.evidence import Evidence
-from certify.bounds.programs.primal import improves_for_ever
+from certify.bounds.programs.primal import Feasible, improves_for_ever
 
 
 @pytest.fixture(autouse=True)
@@ -328,3 +328,61 @@ def test_a_ray_must_stay_in_the_cones_and_surely_lower_the_cost(cost, ray, shown
     x = cp.Variable(2)
     model = model_of(cp.Minimize(np.array(cost) @ x), [x[0] <= x[1] - 5, x[0] >= 7])
     assert improves_for_ever(model, np.array(ray, float)) == shown
+
+
+@pytest.mark.parametrize(
+    ("rule", "x", "shown"),
+    [
+        (lambda x: x >= 0, [1, 0], True),
+        (lambda x: x >= 0, [1, -1e-300], False),
+        (lambda x: x == 1, [1, 2], False),
+        (lambda x: 0.1 * x == 0.1 * 3, [3, 3], False),
+        (lambda x: cp.SOC(x[0], x[1:]), [0, 0], True),
+        (lambda x: cp.SOC(x[0], x[1:]), [0, 1], False),
+    ],
+)
+def test_a_point_needs_no_repair_only_if_it_meets_every_entry_beyond_rounding(rule, x, shown):
+    model = constrained(rule, x)
+    assert bracket.is_strictly_feasible(model._evaluator.at(point_of(model, x))) == shown
+
+
+@pytest.mark.parametrize(
+    ("rule", "good", "bad"),
+    [
+        (lambda x: x >= 1, [2, 2], [2, 1 - 1e-12]),
+        (lambda x: x == 1, [1, 1], [1, 1 + 1e-6]),
+        (lambda x: cp.log(0.1 * x[0] - 0.1 * x[1]) >= -99, [4, 3], [3, 3]),
+    ],
+)
+def test_the_evaluator_does_not_take_the_programs_word_for_a_point(rule, good, bad):
+    model = constrained(rule, good)
+
+    def is_admitted(x):
+        lifted = np.append(x, np.zeros(len(model.c) - 2)).astype(float)
+        near = Feasible(x=lifted, spread=0 * lifted, tight=np.zeros(len(model.b), bool))
+        return bracket.admitted(model, near) is not None
+
+    assert (is_admitted(good), is_admitted(bad)) == (True, False)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_value_covers_the_whole_box_around_the_point_and_the_mended_one(sign):
+    x = cp.Variable()
+    model, one = model_of(cp.Minimize(x)), np.ones((1, 1))
+    point = {"x": sign * one, "mended": -sign * one, "radius": one / 4}
+    assert np.ravel(bracket.objective(model, point)) == pytest.approx([-1.25, sign, 1.25], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [
+        (lambda x: -cp.pnorm(x, 0.5), [1, -1]),
+        (lambda x: cp.rel_entr(x[0], x[1]), [0, -1]),
+        (lambda x: cp.rel_entr(x[0], x[1]), [-1, 1]),
+        (lambda x: cp.quad_over_lin(x[0], x[1]), [0, -1]),
+        (lambda x: cp.matrix_frac(np.array([1, 0]), cp.diag(x)), [1, -1]),
+    ],
+)
+def test_a_point_outside_a_closed_domain_is_convicted(function, x):
+    evidence = evidence_on(model_of(cp.Minimize(function(cp.Variable(2)))), x)
+    assert (evidence.excess[0] > 0.5, evidence.constraint[0][:13]) == (True, "the domain of")

@@ -141,6 +141,14 @@ def test_what_cannot_be_misread_is_taken(cost, value):
     [
         ("PnormApprox", lambda g, _, x: g.reduced(Operation.NORM, x, data=2.00001), cp.norm(X)),
         ("exp", lambda g, _, x: g.entrywise(Operation.XEXP, x), cp.exp(X[0])),
+        # Only one entry is wrong.
+        (
+            "exp",
+            lambda g, _, x: g.entrywise(
+                Operation.MULTIPLY, g.entrywise(Operation.EXP, x), np.array([1, 1 + 1e-6])
+            ),
+            cp.sum(cp.exp(X)),
+        ),
         # At the first points, these are outside a closed and an open domain.
         (
             "PowerApprox",
