@@ -1,5 +1,6 @@
 """Each allowance for rounding on the way from a model to its program, where it alone matters."""
 
+import itertools
 from fractions import Fraction
 
 import cvxpy as cp
@@ -11,9 +12,12 @@ from scipy import sparse
 from test_model_evaluation import distance, given
 
 from certify._models import bracket
+from certify._models.conditions import slacks_of
 from certify._models.evaluation import arithmetic, functions, matrices
 from certify._models.lowering import data
 from certify._models.lowering.affine import Affine, Numbers, added
+from certify.bounds.programs.cones import inside
+from certify.bounds.programs.slack import eased, excess, forgiven
 
 
 @pytest.fixture(autouse=True)
@@ -153,3 +157,50 @@ def test_a_sparse_matrix_multiplies_from_either_side():
     model = model_of(cp.Minimize(0), [sparse.csr_array(left) @ x @ sparse.csr_array(right) >= 0])
     slacks = model.b - model.A @ point_of(model, point)
     assert slacks == pytest.approx((left @ point @ right).ravel())
+
+
+CONES = {
+    "equality": (lambda x: x[0] == 0, [0]),
+    "second order": (lambda x: cp.SOC(x[0], x[1:]), [5, -3, 4]),
+    "power": (lambda x: cp.PowCone3D(x[0], x[1], x[2], 0.25), [16, 1, 2]),
+    "exponential": (lambda x: cp.ExpCone(x[0], x[1], x[2]), [-40, 2, 2 * np.exp(-20)]),
+    "exponential, steep": (lambda x: cp.ExpCone(x[0], x[1], x[2]), [2e-8, 1e-9, 0.485]),
+    "semidefinite": (lambda x: cp.bmat([[x[0], x[1]], [x[1], x[2]]]) >> 0, [1e-2, -1, 1e2]),
+}
+
+
+def slack_on_the_boundary(name):
+    rule, point = CONES[name]
+    model = model_of(cp.Minimize(0), [rule(cp.Variable(len(point)))])
+    (slack,) = slacks_of(model._evaluator.at(point_of(model, point))).values()
+    return slack._replace(terms=np.where(slack.terms > 0, slack.terms, 1), error=0 * slack.error)
+
+
+@pytest.mark.parametrize("width", [1e-5, 0.1, 1.5])
+@pytest.mark.parametrize("name", CONES)
+def test_a_box_is_convicted_only_if_all_its_corners_are_and_acquitted_likewise(name, width):
+    """Each box has a corner on the boundary, and is wide in all entries or in one."""
+    slack = slack_on_the_boundary(name)
+    size = slack.value.size
+    for wide in (np.ones(size), *np.eye(size)):
+        error = width * wide * slack.terms
+        signs = {tuple(wide * own) for own in itertools.product([-1, 1], repeat=size)}
+        for sign in signs:
+            box = slack._replace(value=slack.value + error * sign, error=error)
+            least, most = excess(box)
+            corners = [excess(slack._replace(value=box.value + error * own)) for own in signs]
+            assert least <= min(own.most for own in corners)
+            if not name.startswith("exponential"):
+                assert most >= max(own.least for own in corners)
+            elif np.isfinite(most):  # its way in depends on the point, and must serve every corner
+                moved = eased(slack.cones, forgiven(box), most * slack.terms)
+                assert all(inside(slack.cones, moved + error * own, 0 * error) for own in signs)
+
+
+@pytest.mark.parametrize("part", ["value", "error", "terms"])
+@pytest.mark.parametrize("name", CONES)
+def test_one_unknown_entry_leaves_a_cone_undecided(name, part):
+    slack = slack_on_the_boundary(name)
+    own = getattr(slack, part).copy()
+    own[0, -1] = np.nan
+    assert np.ravel(excess(slack._replace(**{part: own}))).tolist() == [0, np.inf]
