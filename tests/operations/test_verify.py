@@ -160,7 +160,7 @@ def test_a_promoted_verdict_and_a_tampered_tree_are_rejected(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 4', "version 4"),
+        ('"version": 2', '"version": 5', "version 5"),
         ('"dual"', '"duel"', "lacks dual"),
         ('"rtol": 1e-06', '"rtol": 5', "rtol"),
         ("SingleUser", "os", "Unknown problem"),
