@@ -1,6 +1,7 @@
 """Saved certificates of users' models: honest ones, edited ones, and the proofs' own values."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from certify import InputError, verify
 from certify._models.lowering import lower
 from certify._models.lowering.lifts import RULES
 from certify._proofs.balls import real
+from certify._proofs.graphs import RULES as BALL_RULES
 from certify._proofs.graphs import Balls, each, imag_part, real_part
 
 SAVED = sorted((DATA / "version-4").glob("*.json"))
@@ -239,3 +241,38 @@ def test_every_node_lies_in_its_ball_and_that_is_small(number):
                     assert (
                         each(lambda ball: float(ball.rad()), own) <= width * (1 + np.abs(first))
                     ).all()
+
+
+@pytest.mark.parametrize(
+    ("operation", "data", "arguments", "values"),
+    [
+        ("rel_entr", None, [arb(0, 0.1), arb(1e-3)], [0, 0.1 * np.log(100)]),
+        ("rel_entr", None, [arb(0, 0.1), arb(1)], [0, 0.1 * np.log(0.1)]),
+        ("rel_entr", None, [arb(0, 0.1), arb(50)], [0, 0.1 * np.log(0.002)]),
+        ("rel_entr", None, [arb(0, 1), arb(1)], [0, -1 / np.e]),
+        ("norm", -2, [[arb(0), arb(1)]], [0]),
+        ("norm", -2, [[arb(1), arb(1)]], [0.5**0.5]),
+        ("norm", 0.5, [[arb(0), arb(4)]], [4]),
+        ("norm", 1.5, [[arb(0), arb(-4)]], [4]),
+        ("squares_over", None, [[arb(1)], arb(-1)], None),
+        ("power", 0.5, [arb("nan")], None),
+        ("resolvent", None, [[[arb(2)]]], None),
+    ],
+)
+def test_a_ball_at_the_edge_of_a_domain(operation, data, arguments, values):
+    """It may be unknown, and must be where there are no values."""
+    node = SimpleNamespace(data=np.array(data))
+    own = BALL_RULES[operation](node, *(np.array(own, object) for own in arguments))
+    (ball,) = np.ravel(own)
+    assert not ball.is_finite() or values
+    assert not ball.is_finite() or all(ball.overlaps(arb(v, 1e-12)) for v in values)
+
+
+def test_the_ball_of_a_small_eigenvalue_holds_it():
+    matrix = -np.array([[1e-9, 1e-5], [1e-5, 1]])
+    with ctx.workprec(256):
+        (a, b), (_, d) = real(matrix)
+        truth = (a + d) / 2 + (((a - d) / 2) ** 2 + b**2).sqrt()
+        ball = BALL_RULES["eigenvalues"](SimpleNamespace(data=np.array(1)), real(matrix)).item()
+        assert ball.contains(truth)
+        assert ball.rad() < 1e-7 * abs(truth)

@@ -168,6 +168,8 @@ def test_all_in_a_geometric_program_must_be_positive(function, x, outside):
         (lambda x: cp.square(x[1]), [0, 1], None),
         (lambda x: cp.quad_form(x, np.eye(2)), [0, 1], None),
         (lambda x: cp.exp(x[1]), [0, 1], None),
+        (lambda x: cp.power(x[1], 1.5), [0, 1], None),
+        (lambda x: cp.exp(x[0]) - cp.log(x[1]), [0, 0.5], 0),
         (lambda x: cp.log(x[1] + 5), [0, -1], None),
     ],
 )

@@ -386,3 +386,16 @@ def test_a_value_covers_the_whole_box_around_the_point_and_the_mended_one(sign):
 def test_a_point_outside_a_closed_domain_is_convicted(function, x):
     evidence = evidence_on(model_of(cp.Minimize(function(cp.Variable(2)))), x)
     assert (evidence.excess[0] > 0.5, evidence.constraint[0][:13]) == (True, "the domain of")
+
+
+def test_the_proof_rejects_one_value_that_does_not_fit_its_variable():
+    model = flatten(model_of(cp.Minimize(cp.Variable() + cp.Variable())))
+    for values, fits in (([1, 1], True), ([1, 1 + 0.1j], False)):
+        candidate = evidence_on(model, *values).candidate
+        assert proof_of(model).feasible(model, candidate, 1e-6) == fits
+
+
+def test_the_proof_covers_the_given_point_as_well_as_the_mended_one():
+    model = flatten(model_of(cp.Minimize(cp.Variable())))
+    ball = proof_of(model).objective(model, {"x": np.ones(1), "mended": np.zeros(1)})
+    assert (ball.contains(0), ball.contains(1)) == (True, True)

@@ -129,8 +129,12 @@ def test_the_error_of_a_constant_passes_through_its_reciprocal_and_its_logarithm
 
 
 THIRD = cp.Parameter(value=1 / 3)
-FOLDED = [(THIRD + 1e10) - 1e10, cp.sum(cp.hstack([1e10, THIRD, -1e10]))]
-"""Both lose ten digits."""
+FOLDED = [
+    (THIRD + 1e10) - 1e10,
+    cp.sum(cp.hstack([1e10, THIRD, -1e10])),
+    cp.imag((1j * THIRD + 1e10j) - 1e10j),
+]
+"""Each loses ten digits."""
 
 
 @pytest.mark.parametrize("folded", FOLDED)
