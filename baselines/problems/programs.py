@@ -24,9 +24,14 @@ class Block(NamedTuple):
     """The part of the model that it comes from."""
     exponent: Array | float = 0.5
 
+    @property
+    def height(self) -> int:
+        """The rows of all its cones."""
+        return math.prod(self.shape) * self.size
+
     def cones(self, first: int = 0) -> Cones:
         """Its cones, if its rows begin with this one."""
-        rows = first + np.arange(math.prod(self.shape) * self.size).reshape(-1, self.size)
+        rows = first + np.arange(self.height).reshape(-1, self.size)
         return KINDS[self.kind](rows, np.full(self.shape, self.exponent).ravel())
 
 
@@ -111,7 +116,7 @@ class ConeProgram(Problem):
         b, c = (np.array(vector, float, ndmin=1) for vector in (b, c))
         A = matrix_of(A, (len(b), len(c)))
         cones = [_block(Block(**own) if isinstance(own, Mapping) else own) for own in blocks]
-        rows = sum(math.prod(block.shape) * block.size for block in cones)
+        rows = sum(block.height for block in cones)
         if A.shape != (rows, c.size) or b.shape != (rows,) or c.ndim > 1 or np.ndim(offset):
             raise InputError("The shapes of A, b, c and the cones do not agree.")
         for name, numbers in {"A": A.data, "b": b, "c": c, "offset": np.ravel(offset)}.items():
@@ -146,7 +151,7 @@ class ConeProgram(Problem):
     def _name_of(self, row: int) -> str:
         """The constraint that a row belongs to, with the index of its entry if it has several."""
         for block in self.blocks:
-            if row < (rows := math.prod(block.shape) * block.size):
+            if row < (rows := block.height):
                 index = ", ".join(map(str, np.unravel_index(row // block.size, block.shape)))
                 return f"{block.name}[{index}]" if rows > block.size else block.name
             row -= rows

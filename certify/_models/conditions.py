@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
+from baselines.problems.cones import (
+    Cones,
+    Exponential,
+    Nonnegative,
+    Power,
+    Semidefinite,
+    Zero,
+    triangle,
+)
 from baselines.problems.programs import Block
 from certify._models.evaluation.evaluator import Evaluation
 from certify._models.graph import Condition, Graph, Operation, Relation, Shape, dense, parts
@@ -53,11 +61,11 @@ def _places(relation: Relation, shape: Shape, is_complex: bool) -> tuple[type[Co
     match relation:
         case Relation.SEMIDEFINITE:
             full = np.block([[real, -imag], [imag, real]]) if is_complex else real
-            upper = np.triu_indices(full.shape[-1])
+            upper = triangle(full.shape[-1])
             first, second = (own[..., *upper].reshape(-1, len(upper[0])) for own in (full, full.mT))
             return Semidefinite, first, second
         case Relation.HERMITIAN:
-            upper = np.triu_indices(shape[-1])
+            upper = triangle(shape[-1])
             pairs = np.array([[real, imag], [-real.mT, imag.mT]])[:, : 1 + is_complex, ..., *upper]
             return Zero, pairs[0].reshape(-1, 1), pairs[1].reshape(-1, 1)
         case Relation.ZERO:

@@ -94,7 +94,7 @@ def confirm_lowering(
         may_be_void = condition.relation == Relation.HERMITIAN
         if needs_stating(graph, condition) and not may_be_void and number not in lowered.conditions:
             _refuse(condition.name, "has no cones")
-    ends = np.cumsum([0, *(math.prod(block.shape) * block.size for block in program.blocks)])
+    ends = np.cumsum([0, *(block.height for block in program.blocks)])
     is_defining = np.repeat(np.equal(lowered.conditions, DEFINING), np.diff(ends))
     each = [block.cones(int(first)) for block, first in zip(program.blocks, ends, strict=False)]
     checked = Checked([], np.zeros(len(program.b), bool))

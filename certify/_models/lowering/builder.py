@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.problems.base import Array
-from baselines.problems.cones import Cones, Exponential, Nonnegative, Power, Semidefinite, Zero
+from baselines.problems.cones import (
+    Cones,
+    Exponential,
+    Nonnegative,
+    Power,
+    Semidefinite,
+    Zero,
+    triangle,
+)
 from baselines.problems.programs import Block
 from certify._models.graph import Shape
 from certify._models.limits import require_room
@@ -142,4 +150,4 @@ class Builder:
         if matrix.is_complex:
             real, imag = matrix.real, matrix.imag
             matrix = block([real, -imag], [imag, real])
-        self.add(Semidefinite, matrix[..., *np.triu_indices(matrix.shape[-1])])
+        self.add(Semidefinite, matrix[..., *triangle(matrix.shape[-1])])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.problems.base import Array, Sparse
-from baselines.problems.cones import Exponential, Nonnegative, Power
+from baselines.problems.cones import Exponential, Nonnegative, Power, triangle
 from baselines.problems.errors import NotApplicableError
 from baselines.problems.programs import ConeProgram, Errors
 from certify._models.graph import Condition, Graph, Node, Operation, Relation, dense, product_terms
@@ -72,7 +72,7 @@ class Lowered:
         """The rows that state a condition, in the shape of their block."""
         place = self.conditions.index(condition)
         before, own = self.program.blocks[:place], self.program.blocks[place]
-        first = sum(int(np.prod(block.shape)) * block.size for block in before)
+        first = sum(block.height for block in before)
         return own.cones(first).rows.reshape(*own.shape, own.size)
 
 
@@ -231,7 +231,7 @@ class _Lowering:
                 program.semidefinite(slack)
             case Relation.HERMITIAN:
                 if (skew := (slack - slack.adjoint()) * 0.5).is_nonzero.any():
-                    program.zero(skew[..., *np.triu_indices(slack.shape[-1])])
+                    program.zero(skew[..., *triangle(slack.shape[-1])])
             case Relation.POWER:
                 program.add(Power, slack, condition.exponent)
             case Relation.EXPONENTIAL:
